@@ -10,8 +10,8 @@ from PIL import Image
 
 from depth_enhance_ros import Camera
 from depth_enhance_ros.evaluate.scenes import STEREO, simulated
-from depth_enhance_ros.formats.camera_info import pinhole_info
-from depth_enhance_ros.formats.images import image_fields, make_header
+from depth_enhance_ros.formats.messages.camera_info import pinhole_info
+from depth_enhance_ros.formats.messages.images import image_fields, make_header
 from depth_enhance_ros.formats.units import to_units
 from depth_enhance_ros.sensor.simulate import corrupt
 
@@ -89,7 +89,7 @@ def compressed_image(description, data, frame=0):
 
 
 def write_bag(path, frames=4, sides=(0, 1), storage="sqlite3", baseline=None):
-    from depth_enhance_ros.formats.bag_writer import new_bag
+    from depth_enhance_ros.formats.bags.writer import new_bag
 
     with new_bag(path, storage, False) as bag:
         for frame in range(frames):

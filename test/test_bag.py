@@ -10,8 +10,8 @@ import samples
 from samples import floats, read_bag, write_bag
 
 from depth_enhance_ros import Enhancer, Sensor
-from depth_enhance_ros.formats.bag_reader import Recording, standard_types
-from depth_enhance_ros.formats.bag_writer import new_bag
+from depth_enhance_ros.formats.bags.reader import Recording, standard_types
+from depth_enhance_ros.formats.bags.writer import new_bag
 
 rosbag1, rosbag2, typesys = (pytest.importorskip(f"rosbags.{name}") for name in ("rosbag1", "rosbag2", "typesys"))
 LEFT = "/enhanced/left/image_rect"

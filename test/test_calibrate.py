@@ -13,7 +13,7 @@ from depth_enhance_ros.calibrate.collector import Collector
 from depth_enhance_ros.calibrate.fit import calibrate
 from depth_enhance_ros.evaluate.render import Plane, pose, render
 from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
-from depth_enhance_ros.formats.captures import CaptureStore, read_captures
+from depth_enhance_ros.formats.files.captures import CaptureStore, read_captures
 from depth_enhance_ros.formats.units import to_units
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.quantizers import UniformQuantizer

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 import samples
 
-from depth_enhance_ros.formats.clouds import cloud_fields
-from depth_enhance_ros.formats.images import color_pixels, make_header
+from depth_enhance_ros.formats.messages.clouds import cloud_fields
+from depth_enhance_ros.formats.messages.images import color_pixels, make_header
 
 pytest.importorskip("rclpy")
 ROOT = Path(__file__).parents[1]

@@ -13,7 +13,7 @@ rclpy = pytest.importorskip("rclpy")
 from rcl_interfaces.srv import DescribeParameters  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data  # noqa: E402
 
-from depth_enhance_ros.formats.images import stamp_of  # noqa: E402
+from depth_enhance_ros.formats.messages.images import stamp_of  # noqa: E402
 
 TRUTH = room((160, 120)).truth
 LEFT, RIGHT = "enhanced/left/image_rect", "enhanced/right/image_rect"
@@ -213,7 +213,7 @@ def test_a_bag_played_into_the_node_gives_the_pixels_of_the_offline_command(grap
     from sensor_msgs import msg
 
     pytest.importorskip("rosbags")
-    from depth_enhance_ros.formats.bag_reader import Recording
+    from depth_enhance_ros.formats.bags.reader import Recording
 
     (parameters := tmp_path / "p.yaml").write_text(
         "/**:\n  ros__parameters: {temporal: true, strength: 1.5, cloud: {stride: 2}}"

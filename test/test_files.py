@@ -3,7 +3,7 @@ import pytest
 import samples
 from samples import error, room
 
-from depth_enhance_ros.formats.depth_files import read_pixels, write_pixels
+from depth_enhance_ros.formats.files.depth_files import read_pixels, write_pixels
 
 SCENE = room((160, 120))
 LENS = "--intrinsics", "120,120,79.5,59.5"

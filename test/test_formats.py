@@ -12,15 +12,15 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from samples import compressed_depth, plain, png
 
 from depth_enhance_ros import Camera
-from depth_enhance_ros.atomic import atomic_file, atomic_folder
-from depth_enhance_ros.formats import rvl
-from depth_enhance_ros.formats.camera_info import baseline_of, camera_of, check_size, pinhole_info
-from depth_enhance_ros.formats.compressed import decode_compressed
-from depth_enhance_ros.formats.depth_files import read_pixels, write_pixels
-from depth_enhance_ros.formats.images import color_pixels, depth_pixels
-from depth_enhance_ros.formats.intrinsics import read_intrinsics
-from depth_enhance_ros.formats.middlebury import parse_calibration
-from depth_enhance_ros.formats.pfm import decode_pfm, encode_pfm
+from depth_enhance_ros.common.atomic import atomic_file, atomic_folder
+from depth_enhance_ros.formats.codecs import rvl
+from depth_enhance_ros.formats.codecs.pfm import decode_pfm, encode_pfm
+from depth_enhance_ros.formats.files.depth_files import read_pixels, write_pixels
+from depth_enhance_ros.formats.files.intrinsics import read_intrinsics
+from depth_enhance_ros.formats.files.middlebury import parse_calibration
+from depth_enhance_ros.formats.messages.camera_info import baseline_of, camera_of, check_size, pinhole_info
+from depth_enhance_ros.formats.messages.compressed import decode_compressed
+from depth_enhance_ros.formats.messages.images import color_pixels, depth_pixels
 from depth_enhance_ros.formats.units import to_units
 
 PIXELS = np.array([[0, 1000, 1001], [40000, 0, 7]], np.uint16)

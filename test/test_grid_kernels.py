@@ -12,18 +12,19 @@ from samples import CAMERA
 from scipy import ndimage
 
 from depth_enhance_ros import Camera, Sensor
-from depth_enhance_ros.enhance import lanes, planes
+from depth_enhance_ros.common.jit import OPTIONS
 from depth_enhance_ros.enhance.alignment import Alignment, align
 from depth_enhance_ros.enhance.fusion import fuse
 from depth_enhance_ros.enhance.grid import bins, sweep
 from depth_enhance_ros.enhance.grid.tuning import Tuning, learned
-from depth_enhance_ros.enhance.planes import to_image, to_plane
 from depth_enhance_ros.enhance.reprojection import reproject
 from depth_enhance_ros.enhance.spread import terms_of
 from depth_enhance_ros.enhance.view import Look, View
 from depth_enhance_ros.evaluate.render import Ball, Plane, pose, render
 from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
-from depth_enhance_ros.jit import OPTIONS
+from depth_enhance_ros.simd import lanes
+from depth_enhance_ros.simd import strips as planes
+from depth_enhance_ros.simd.strips import to_image, to_plane
 
 
 def look(depth, camera=CAMERA, sensor=STEREO):

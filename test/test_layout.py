@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from depth_enhance_ros.stream.parameter_set import parameter_name
 from depth_enhance_ros.stream.settings import Settings
-from depth_enhance_ros.stream.table import parameter_name
 
 ROOT = Path(__file__).parents[1]
-ORDER = ["sensor", "geometry", "enhance", "calibrate", "evaluate", "formats", "stream", "ros", "cli"]
+ORDER = ["common", "simd", "sensor", "geometry", "enhance", "calibrate", "evaluate", "formats", "stream", "ros", "cli"]
 
 
 @pytest.mark.parametrize("folder", ORDER)

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from depth_enhance_ros.formats.pairing import Pairer
+from depth_enhance_ros.stream.pairing import Pairer
 
 
 def play(events, pairer=None):

@@ -9,7 +9,7 @@ import samples
 from depth_enhance_ros import Camera
 from depth_enhance_ros.evaluate.librealsense import SoftwareCamera
 from depth_enhance_ros.formats import realsense
-from depth_enhance_ros.formats.camera_info import camera_of
+from depth_enhance_ros.formats.messages.camera_info import camera_of
 
 try:
     import pyrealsense2 as rs

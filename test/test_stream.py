@@ -7,7 +7,7 @@ import pytest
 import samples
 from samples import plain, room
 
-from depth_enhance_ros.formats.clouds import cloud_fields
+from depth_enhance_ros.formats.messages.clouds import cloud_fields
 from depth_enhance_ros.geometry.rig import cloud_of
 from depth_enhance_ros.stream.cloud import GREY, build_cloud
 from depth_enhance_ros.stream.inbox import Inbox, Job

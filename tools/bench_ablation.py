@@ -10,8 +10,8 @@ import numpy as np
 from learn_metric import known, learn
 
 from depth_enhance_ros import Enhancer, Rig, Sensor
-from depth_enhance_ros.arrays import Depth
 from depth_enhance_ros.cli.evaluate import load_scene
+from depth_enhance_ros.common.arrays import Depth
 from depth_enhance_ros.enhance.grid.solver import GridSolver
 from depth_enhance_ros.enhance.grid.sweep import Metric
 from depth_enhance_ros.enhance.grid.tuning import Tuning, learned, tuning_for

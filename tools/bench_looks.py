@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from depth_enhance_ros import Enhancer, Rig, Sensor
-from depth_enhance_ros.arrays import Depth
+from depth_enhance_ros.common.arrays import Depth
 from depth_enhance_ros.evaluate.librealsense import Filters
 from depth_enhance_ros.evaluate.measures import rmse
 from depth_enhance_ros.evaluate.render import Ball, pose, render

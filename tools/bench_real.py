@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from depth_enhance_ros import Enhancer, Rig, Sensor
-from depth_enhance_ros.arrays import Depth
 from depth_enhance_ros.calibrate.capture import with_nan
+from depth_enhance_ros.common.arrays import Depth
 from depth_enhance_ros.evaluate.librealsense import Filters
 from depth_enhance_ros.evaluate.pictures import write_comparison
-from depth_enhance_ros.formats.camera_info import camera_of
-from depth_enhance_ros.formats.depth_files import read_pixels
-from depth_enhance_ros.formats.intrinsics import read_intrinsics
+from depth_enhance_ros.formats.files.depth_files import read_pixels
+from depth_enhance_ros.formats.files.intrinsics import read_intrinsics
+from depth_enhance_ros.formats.messages.camera_info import camera_of
 from depth_enhance_ros.formats.units import to_metres
 
 STEADY, GHOST = 0.05, 6.0  # a share of the depth; standard deviations

@@ -15,8 +15,8 @@ from depth_enhance_ros.calibrate.capture import with_nan
 from depth_enhance_ros.cli.evaluate import load_scene
 from depth_enhance_ros.evaluate.measures import CloudError, rmse
 from depth_enhance_ros.evaluate.pictures import write_comparison
-from depth_enhance_ros.formats.clouds import write_cloud
-from depth_enhance_ros.formats.images import depth_pixels, stamp_of
+from depth_enhance_ros.formats.messages.clouds import write_cloud
+from depth_enhance_ros.formats.messages.images import depth_pixels, stamp_of
 from depth_enhance_ros.formats.units import to_metres
 from depth_enhance_ros.geometry.rig import cloud_of
 

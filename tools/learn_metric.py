@@ -17,15 +17,15 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from depth_enhance_ros import Camera, Rig, Sensor
-from depth_enhance_ros.arrays import Array, Depth
-from depth_enhance_ros.atomic import atomic_file
+from depth_enhance_ros.common.arrays import Array, Depth
+from depth_enhance_ros.common.atomic import atomic_file
 from depth_enhance_ros.enhance.grid.solver import GridSolver
 from depth_enhance_ros.enhance.grid.tuning import CORRELATIONS, LEARNED, NAMES, blend, learned, shares
 from depth_enhance_ros.enhance.readings import rounding_unit
 from depth_enhance_ros.enhance.view import Estimate, View
 from depth_enhance_ros.enhance.workers import Workers
 from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, Scene, simulated
-from depth_enhance_ros.formats.middlebury import read_scene
+from depth_enhance_ros.formats.files.middlebury import read_scene
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.quantizers import DisparityQuantizer, UniformQuantizer
 from depth_enhance_ros.sensor.simulate import corrupt

@@ -9,25 +9,25 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from depth_enhance_ros import Sensor
 from depth_enhance_ros.cli.evaluate import load_scene, parse_size
-from depth_enhance_ros.formats.camera_info import pinhole_info
-from depth_enhance_ros.formats.images import image_fields, make_header
+from depth_enhance_ros.formats.messages.camera_info import pinhole_info
+from depth_enhance_ros.formats.messages.images import image_fields, make_header
 from depth_enhance_ros.formats.units import to_units
 from depth_enhance_ros.ros.messages import to_message
 from depth_enhance_ros.ros.parameters import declare
-from depth_enhance_ros.ros.running import Shell, run
+from depth_enhance_ros.ros.running import BaseNode, run
 from depth_enhance_ros.sensor.simulate import corrupt
-from depth_enhance_ros.stream.table import Table, setting
+from depth_enhance_ros.stream.parameter_set import ParameterSet, setting
 
 RATE, FRAMES = 30, 8
 
 
 @dataclass(frozen=True)
-class Options(Table):
+class Options(ParameterSet):
     scene: str = setting("room", "A simulated scene, or a Middlebury folder")
     size: str = setting("640x480", "Of a simulated scene")
 
 
-class SimulatedCameras(Shell):
+class SimulatedCameras(BaseNode):
     def __init__(self) -> None:
         super().__init__("simulated_cameras")
         options, sensor, rng = declare(self, Options()), Sensor.load("d435"), np.random.default_rng(0)
@@ -37,9 +37,12 @@ class SimulatedCameras(Shell):
             info = pinhole_info(scene.rig.cameras[k], truth.shape[::-1], k * scene.rig.baseline) | {"header": header}
             images = [image_fields(header, to_units(corrupt(sensor, truth, rng), 0.001)) for _ in range(FRAMES)]
             self._streams += [
-                (self.sender(CameraInfo, f"{side}/camera_info"), itertools.repeat(to_message("CameraInfo", info))),
                 (
-                    self.sender(Image, f"{side}/image_rect"),
+                    self.reliable_publisher(CameraInfo, f"{side}/camera_info"),
+                    itertools.repeat(to_message("CameraInfo", info)),
+                ),
+                (
+                    self.reliable_publisher(Image, f"{side}/image_rect"),
                     itertools.cycle(to_message("Image", each) for each in images),
                 ),
             ]

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
 
 BLOCK = 48  # pixels: several blotches wide
 JUMP = 0.1  # a pixel whose depth changed by this share saw something else

@@ -11,7 +11,7 @@ from scipy import ndimage
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..sensor.quantizers import Quantizer
 from .capture import Capture
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Depth
+from ..common.arrays import Depth
 from .capture import Capture, moved, repeats
 
 

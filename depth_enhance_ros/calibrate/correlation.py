@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 
 MAX_LAG = 24
 MIN_PAIRS = 200

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Depth
+from ..common.arrays import Depth
 
 NEW_DISTANCE = 1.15  # times nearer or farther than every capture so far
 ENOUGH_CAPTURES, ENOUGH_SPAN = 3, 2.5

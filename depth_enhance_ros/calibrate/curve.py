@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.stats import t as student
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..sensor.noise import Noise
 
 NAMES = ("alpha", "mu", "kappa")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..enhance.readings import doubt_about_scale, sample
 from ..sensor.model import Sensor
 from ..sensor.quantizers import Quantizer

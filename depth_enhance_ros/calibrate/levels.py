@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..sensor.quantizers import DisparityQuantizer, LogQuantizer, Quantizer, UniformQuantizer
 from .capture import Capture
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..atomic import atomic_file
+from ..common.atomic import atomic_file
 from ..sensor.file import write_sensor
 from .clusters import apart_probability
 from .correlation import blurred

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
+from ..common.arrays import Array
 
 MIN_PIXELS, MAX_SAMPLES = 2000, 20_000
 FLAT_SHARE = 0.95  # of the pixels must lie on the plane

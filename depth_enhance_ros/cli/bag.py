@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ..enhance.enhancer import SIDES
-from ..formats.bag_reader import Recording
-from ..formats.bag_salvage import Record
-from ..formats.bag_topics import IMAGES, INFO, find_depth, find_info, named, recorded_unit, static_frames
-from ..formats.bag_writer import STORAGES, BagWriter, new_bag
-from ..formats.camera_info import baseline_of, info_fields
+from ..formats.bags.reader import Recording
+from ..formats.bags.salvage import Record
+from ..formats.bags.topics import IMAGES, INFO, find_depth, find_info, named, recorded_unit, static_frames
+from ..formats.bags.writer import STORAGES, BagWriter, new_bag
+from ..formats.messages.camera_info import baseline_of, info_fields
 from ..stream.inbox import Inbox
 from ..stream.outputs import POINTS, Outputs, output_topics
 from ..stream.pipeline import Pipeline, Setup

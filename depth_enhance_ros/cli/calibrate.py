@@ -9,11 +9,11 @@ from ..calibrate.collector import Collector
 from ..calibrate.coverage import Coverage
 from ..calibrate.fit import calibrate
 from ..calibrate.report import check_free, save, summary
-from ..checks import blame, positive
-from ..formats.bag_reader import Recording, is_bag
-from ..formats.bag_topics import IMAGES, find_depth, named, recorded_unit
-from ..formats.captures import capture_folders, read_captures
-from ..formats.images import depth_pixels
+from ..common.checks import error_context, positive
+from ..formats.bags.reader import Recording, is_bag
+from ..formats.bags.topics import IMAGES, find_depth, named, recorded_unit
+from ..formats.files.captures import capture_folders, read_captures
+from ..formats.messages.images import depth_pixels
 from ..formats.units import to_metres, unit_of
 from ..stream.settings import InputSettings
 from .options import INCOMPLETE
@@ -76,7 +76,7 @@ def _bag_captures(recording: Recording, args: argparse.Namespace, scales: InputS
     depth_scale = args.depth_scale or recorded_unit(recording, topic) or scales.depth_scale
     collector, coverage, captures, longest = Collector(BAG_FRAMES), Coverage(), list[Capture](), None
     for message in recording.messages(topic):
-        with blame(topic):
+        with error_context(topic):
             pixels = depth_pixels(message)
         collector.add(with_nan(to_metres(pixels, depth_scale, scales.float_scale)), unit_of(pixels, depth_scale))
         name = f"{recording.path.stem} (scene {len(captures) + 1})"

@@ -5,13 +5,13 @@ import json
 import re
 from pathlib import Path
 
-from ..arrays import Depth
+from ..common.arrays import Depth
+from ..common.limits import check_image_size
 from ..evaluate.comparison import compare, means, table
 from ..evaluate.contenders import CONTENDERS, SLOW
 from ..evaluate.pictures import write_comparison
 from ..evaluate.scenes import SOLIDS, Scene, simulated
-from ..formats.middlebury import read_scene
-from ..limits import check_image_size
+from ..formats.files.middlebury import read_scene
 from ..sensor.model import Sensor
 from .progress import Progress
 

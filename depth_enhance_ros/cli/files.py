@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..checks import blame
+from ..common.checks import error_context
 from ..enhance.enhancer import SIDES
 from ..evaluate.pictures import write_comparison
-from ..formats.clouds import write_cloud
-from ..formats.depth_files import SUFFIXES, depth_paths, read_pixels, write_pixels
-from ..formats.images import Fields
-from ..formats.middlebury import read_calibration
+from ..formats.files.depth_files import SUFFIXES, depth_paths, read_pixels, write_pixels
+from ..formats.files.middlebury import read_calibration
+from ..formats.messages.clouds import write_cloud
+from ..formats.messages.images import Fields
 from ..formats.units import to_units
 from ..stream.cloud import build_cloud
 from ..stream.frames import Frame
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
         for group, plan in zip(groups, plans, strict=True):
             try:
                 frames = {side: _read(path, infos[side], settings, args) for side, path in enumerate(group)}
-                with blame(group[0]):
+                with error_context(group[0]):
                     enhanced = pipeline.enhance(frames, infos)
             except ValueError as error:
                 if (failed := failed + 1) == len(groups):
@@ -95,7 +95,7 @@ def _groups(args: argparse.Namespace) -> list[tuple[Path, ...]]:
 
 def _read(path: Path, info: Fields, settings: Settings, args: argparse.Namespace) -> Frame:
     pixels = read_pixels(path)
-    with blame(path):
+    with error_context(path):
         if re.match(r"disp(?![a-z])|disparity", path.name) and pixels.dtype.kind == "f":
             if not args.intrinsics.lower().endswith(".txt"):
                 raise ValueError("by its name this is disparity, so give its calib.txt as --intrinsics, or rename it")

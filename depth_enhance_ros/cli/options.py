@@ -6,10 +6,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..formats.images import Fields
-from ..formats.intrinsics import read_intrinsics
+from ..formats.files.intrinsics import read_intrinsics
+from ..formats.messages.images import Fields
+from ..stream.parameter_set import constraint, parameter_name
 from ..stream.settings import Settings, read_parameters
-from ..stream.table import constraint, parameter_name
 
 INCOMPLETE = 3  # the exit code when output was written, but some of the input could not be used
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.jit import kernel
 from ..geometry.camera import lens
-from ..jit import kernel
-from .lanes import WIDTH, splat, total
+from ..simd.lanes import WIDTH, splat, total
 from .spread import Terms, spread_at, terms_of
 from .view import Look
 

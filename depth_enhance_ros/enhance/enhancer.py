@@ -4,8 +4,8 @@ from numbers import Integral
 
 from numpy.typing import ArrayLike
 
-from ..arrays import Depth
-from ..checks import finite
+from ..common.arrays import Depth
+from ..common.checks import finite
 from ..geometry.rig import Rig
 from ..sensor.model import Sensor
 from .alignment import agreement

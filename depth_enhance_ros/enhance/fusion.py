@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import kernel
+from ..common.arrays import Array
+from ..common.jit import kernel
+from ..simd.lanes import WIDTH, least, load, splat, store, total, where
 from .alignment import Alignment
-from .lanes import WIDTH, least, load, splat, store, total, where
 from .reprojection import blotch_area, reproject
 from .spread import Terms, spread_at, terms_of
 from .view import Look

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..simd.strips import new_planes
 from .alignment import align
 from .fusion import fuse
-from .planes import new_planes
 from .view import Look
 
 MAX_GAP = 0.5  # seconds

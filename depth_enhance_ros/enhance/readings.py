@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Depth
-from ..jit import kernel
-from ..limits import check_image_size
+from ..common.arrays import Array, Depth
+from ..common.jit import kernel
+from ..common.limits import check_image_size
 from ..sensor.model import Sensor
 
 MILLIMETRE = 0.001

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.jit import kernel
 from ..geometry.camera import matrix
-from ..jit import kernel
+from ..simd.lanes import WIDTH, Lanes, clip, floor, gather, least, load, prefetch, ramp, some, splat, store, where
 from .alignment import Alignment
-from .lanes import WIDTH, Lanes, clip, floor, gather, least, load, prefetch, ramp, some, splat, store, where
 from .spread import Terms, terms_of, variance_at
 from .view import Look, View
 

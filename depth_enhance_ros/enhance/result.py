@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
 from ..geometry.rig import Rig, cloud_of
 from .alignment import Agreement
 from .view import Estimate

@@ -1,8 +1,8 @@
 """The sensor model in inverse depth, for kernels. Each pixel is a depth layer of its own."""
 
-from ..jit import kernel
+from ..common.jit import kernel
 from ..sensor.model import Sensor
-from .lanes import Lanes, most, root
+from ..simd.lanes import Lanes, most, root
 
 # alpha, mu, kappa, the quantizer's three width terms, and the last rounding
 Terms = tuple[float, ...]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
 from ..geometry.camera import Camera
 from ..sensor.model import Sensor
 from .readings import sample

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Depth
+from ..common.arrays import Depth
 from ..geometry.rig import cloud_of
 from ..sensor.model import Sensor
 from ..sensor.simulate import corrupt

@@ -8,10 +8,10 @@ from typing import TypeAlias
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
+from ..common.optional import require
 from ..enhance.enhancer import Enhancer
 from ..geometry.rig import Rig, cloud_of
-from ..optional import require
 from ..sensor.model import Sensor
 from ..sensor.noise import Noise
 from ..sensor.quantizers import UniformQuantizer

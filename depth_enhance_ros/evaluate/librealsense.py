@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
+from ..common.optional import pyrealsense2
 from ..geometry.camera import Camera
-from ..optional import pyrealsense2
 
 # The filters' thresholds count in disparity steps, so they are given the optics that their defaults were made for.
 D435_FOCAL, D435_BASELINE_MM = 424.0, 50.0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
 
 MAX_QUERIES = 40_000  # means are taken over an even sample; the clouds that are searched are whole
 NEIGHBOURS = 6

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array, Depth
-from ..atomic import atomic_file
+from ..common.arrays import Array, Depth
+from ..common.atomic import atomic_file
 from ..geometry.camera import Camera, back_project
 
 LIGHT = np.array([-0.45, -0.65, -0.6]) / np.linalg.norm([-0.45, -0.65, -0.6])

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
 from ..geometry.camera import Camera, back_project
 
 Vector = tuple[float, float, float]

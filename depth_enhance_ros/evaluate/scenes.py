@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
 from ..geometry.camera import Camera
 from ..geometry.rig import Rig
 from ..sensor.model import Sensor

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.optional import pyrealsense2
 from ..geometry.camera import Camera
-from ..optional import pyrealsense2
-from .camera_info import pinhole_info
-from .images import Fields
+from .messages.camera_info import pinhole_info
+from .messages.images import Fields
 from .units import to_metres
 
 LOST = 3.0  # seconds without a frame. An unplugged camera raises no error here; it just stops.

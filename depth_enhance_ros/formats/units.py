@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
 
 
 def to_metres(pixels: Array, depth_scale: float, float_scale: float = 1.0) -> Depth:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Depth
-from ..checks import finite, positive
+from ..common.arrays import Array, Depth
+from ..common.checks import finite, positive
 
 
 @dataclass(frozen=True)

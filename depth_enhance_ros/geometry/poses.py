@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 
 
 def pose_matrix(values: Sequence[float]) -> Array:

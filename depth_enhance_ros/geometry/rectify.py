@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Depth
-from ..jit import kernel
+from ..common.arrays import Array, Depth
+from ..common.jit import kernel
 from .camera import Camera, matrix
 
 MAX_GROWTH = 6.0  # a rectified image may have this many times its source's pixels

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Depth
-from ..checks import finite
+from ..common.arrays import Array, Depth
+from ..common.checks import finite
 from .camera import Camera, back_project
 
 MIN_BASELINE, MAX_BASELINE = 0.001, 10.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, Depth
-from ..jit import kernel
+from ..common.arrays import Array, Depth
+from ..common.jit import kernel
 
 JOINED = 0.04  # neighbours whose depths differ by less than this share are one surface
 STEEP = 8.0  # tangent of the angle from facing the camera past which a pixel may be flying: 83 degrees

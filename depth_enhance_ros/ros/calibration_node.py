@@ -19,15 +19,15 @@ from ..calibrate.capture import with_nan
 from ..calibrate.collector import Collector
 from ..calibrate.fit import calibrate
 from ..calibrate.report import check_free, save, summary
-from ..formats.camera_info import info_fields
-from ..formats.captures import CaptureStore
-from ..formats.images import Fields
+from ..formats.files.captures import CaptureStore
+from ..formats.messages.camera_info import info_fields
+from ..formats.messages.images import Fields
 from ..stream.frames import Frame
+from ..stream.parameter_set import setting
 from ..stream.settings import InputSettings
-from ..stream.table import setting
 from .listener import CHECK_PERIOD, Listener
 from .parameters import declare
-from .running import QUIET, Shell, run
+from .running import QUIET, BaseNode, run
 from .worker import Worker
 
 PATIENCE = 3.0  # seconds that ~/capture waits for its frames; after that, two will do
@@ -47,7 +47,7 @@ class CalibrationSettings(InputSettings):
     )
 
 
-class CalibrationNode(Shell):
+class CalibrationNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("calibration_node")
         self._settings = settings = declare(self, CalibrationSettings(), self._change)
@@ -61,7 +61,7 @@ class CalibrationNode(Shell):
             String, "~/status", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         )
         self._worker = Worker(
-            lambda: None, self._work, lambda cause: self.complain(f"frame skipped: {cause}", error=True)
+            lambda: None, self._work, lambda cause: self.log_throttled(f"frame skipped: {cause}", error=True)
         )
         self._infos = Listener(self, CameraInfo, "camera_info", self._take_info)
         self._images = Listener(self, Image, "image_rect", self._worker.submit, settings.image_transport)
@@ -78,7 +78,7 @@ class CalibrationNode(Shell):
         try:
             check_free(self._output, settings.overwrite, REMEDY)
         except ValueError as error:
-            self.complain(str(error))
+            self.log_throttled(str(error))
 
     def stop(self) -> bool:
         return self._worker.stop(10.0)
@@ -120,7 +120,7 @@ class CalibrationNode(Shell):
 
     def _report_silence(self) -> None:
         if silence := self._silence():
-            self.complain(f"waiting for {silence}")
+            self.log_throttled(f"waiting for {silence}")
 
     async def _on_capture(self, _: Any, reply: Any) -> Any:
         self._fresh_frames, self._request = 0, (done := Future(), asked := time.monotonic())

@@ -20,12 +20,12 @@ from .health import Health
 from .listener import CHECK_PERIOD, Listener
 from .messages import to_message
 from .parameters import declare
-from .running import QUIET, Shell, run
+from .running import QUIET, BaseNode, run
 from .transforms import Transforms
 from .worker import Worker
 
 
-class EnhanceNode(Shell):
+class EnhanceNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("enhance_node")
         settings = declare(self, Settings(), self._change)
@@ -34,8 +34,8 @@ class EnhanceNode(Shell):
         sides = self._inbox.sides
         self._kinds = output_topics(sides)
         # Few clouds are queued, as each takes tens of megabytes.
-        self._senders = {
-            topic: self.sender(getattr(msg, kind), topic, 2 if topic == POINTS else 5)
+        self._outputs_by_topic = {
+            topic: self.reliable_publisher(getattr(msg, kind), topic, 2 if topic == POINTS else 5)
             for topic, kind in self._kinds.items()
         }
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -65,7 +65,7 @@ class EnhanceNode(Shell):
             try:
                 return Transforms(self)
             except ValueError as error:
-                self.complain(str(error), error=True)
+                self.log_throttled(str(error), error=True)
         return None
 
     def _change(self, parameters: dict[str, Any]) -> None:
@@ -92,23 +92,23 @@ class EnhanceNode(Shell):
         (job, arrived), started = item, time.monotonic()
         enhanced = self._pipeline.process(job)
         for topic, fields in self._outputs.messages(enhanced, job.color, self._pipeline.setup.settings, self._wanted):
-            self._senders[topic].publish(to_message(self._kinds[topic], fields))
+            self._outputs_by_topic[topic].publish(to_message(self._kinds[topic], fields))
         self._health.done(arrived, started, enhanced.result.agreement, enhanced.warnings)
         for warning in enhanced.warnings:
-            self.complain(warning)
+            self.log_throttled(warning)
 
     def _wanted(self, topic: str) -> bool:
-        return self._senders[topic].get_subscription_count() > 0
+        return self._outputs_by_topic[topic].get_subscription_count() > 0
 
     def _reject(self, cause: str) -> None:
         self._health.failed(cause)
-        self.complain(f"frame skipped: {cause}", error=True)
+        self.log_throttled(f"frame skipped: {cause}", error=True)
 
     def _report(self) -> None:
         ready = self._worker.ready.is_set()
         concerns = self._concerns() if ready else ["compiling kernels"]
         for concern in concerns if ready else ():
-            self.complain(concern)
+            self.log_throttled(concern)
         received = sum(listener.count for listener in self._images)
         counts = {"received": received, "dropped": self._worker.dropped, "unpaired": self._inbox.pairer.unpaired}
         report = DiagnosticArray(

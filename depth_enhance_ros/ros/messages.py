@@ -7,7 +7,7 @@ from builtin_interfaces.msg import Time
 from sensor_msgs import msg
 from std_msgs.msg import Header
 
-from ..formats.images import Fields
+from ..formats.messages.images import Fields
 
 
 def to_message(kind: str, fields: Fields) -> Any:

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
-from ..stream.table import Table, constraint, parameter_name
+from ..stream.parameter_set import ParameterSet, constraint, parameter_name
 
-Settings = TypeVar("Settings", bound=Table)
+Settings = TypeVar("Settings", bound=ParameterSet)
 
 
 def declare(node: Node, defaults: Settings, change: Callable[[dict[str, Any]], None] | None = None) -> Settings:

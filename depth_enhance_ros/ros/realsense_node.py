@@ -9,19 +9,19 @@ from typing import Any
 
 from sensor_msgs.msg import CameraInfo, Image
 
-from ..formats.images import image_fields, make_header
+from ..common.optional import pyrealsense2
+from ..formats.messages.images import image_fields, make_header
 from ..formats.realsense import DepthStream, choose_device, connected_devices, open_recording
-from ..optional import pyrealsense2
-from ..stream.table import Table, setting
+from ..stream.parameter_set import ParameterSet, setting
 from .messages import to_message
 from .parameters import declare
-from .running import Shell, run
+from .running import BaseNode, run
 
 RETRY = 1.0  # seconds
 
 
 @dataclass(frozen=True)
-class CameraSettings(Table):
+class CameraSettings(ParameterSet):
     left_serial: str = setting("", "Serial number of the left camera; empty takes the only one connected")
     right_serial: str = setting("", "Serial number of a second camera")
     recording: str = setting("", "Play this RealSense recording as the left camera")
@@ -33,7 +33,7 @@ class CameraSettings(Table):
     right_frame: str = setting("right_camera_depth_optical_frame", "frame_id of the right images")
 
 
-class RealSenseNode(Shell):
+class RealSenseNode(BaseNode):
     def __init__(self, devices: Callable[[], list[Any]] = connected_devices) -> None:
         super().__init__("realsense_node")
         self._settings = settings = declare(self, CameraSettings())
@@ -50,8 +50,11 @@ class RealSenseNode(Shell):
         self._threads = []
         for side, finder in finders.items():
             stream = DepthStream(finder, (settings.width, settings.height, settings.fps))
-            senders = self.sender(Image, f"{side}/image_rect"), self.sender(CameraInfo, f"{side}/camera_info")
-            self._threads.append(threading.Thread(target=self._relay, args=(side, stream, *senders), daemon=True))
+            publishers = (
+                self.reliable_publisher(Image, f"{side}/image_rect"),
+                self.reliable_publisher(CameraInfo, f"{side}/camera_info"),
+            )
+            self._threads.append(threading.Thread(target=self._relay, args=(side, stream, *publishers), daemon=True))
             self._threads[-1].start()
 
     def stop(self) -> bool:
@@ -69,7 +72,7 @@ class RealSenseNode(Shell):
             try:
                 reading = stream.read()
             except ValueError as error:
-                self.complain(str(error), error=True)
+                self.log_throttled(str(error), error=True)
                 streaming = False
                 self._stopping.wait(RETRY)
                 continue

@@ -24,14 +24,14 @@ QUIET = 2.0  # seconds without input or output before the log says what is await
 OVERRIDABLE = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
 
 
-class Shell(Node):
+class BaseNode(Node):
     """What our nodes have in common."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._throttle = Throttle(10.0)
 
-    def sender(self, kind: Any, topic: str, depth: int = 5) -> Any:
+    def reliable_publisher(self, kind: Any, topic: str, depth: int = 5) -> Any:
         """A reliable publisher, which rviz2's default subscription hears as well as best-effort ones."""
         return self.create_publisher(kind, topic, depth, qos_overriding_options=QoSOverridingOptions(OVERRIDABLE))
 
@@ -39,7 +39,7 @@ class Shell(Node):
         """By the steady clock, as simulated time stands still until a bag plays."""
         self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def complain(self, message: str, error: bool = False) -> None:
+    def log_throttled(self, message: str, error: bool = False) -> None:
         """Log each cause at most once in ten seconds."""
         if not self._throttle.allows(message):
             return
@@ -53,7 +53,7 @@ class Shell(Node):
         return True
 
 
-def run(make_node: Callable[[], Shell]) -> int:
+def run(make_node: Callable[[], BaseNode]) -> int:
     keep_large_blocks()
     stopping = threading.Event()
     # A flag rather than KeyboardInterrupt, which could land inside the compiler or half-way through a file.

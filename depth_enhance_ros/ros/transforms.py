@@ -3,9 +3,9 @@
 from rclpy.node import Node
 from rclpy.time import Time
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.optional import require
 from ..geometry.poses import transform_matrix
-from ..optional import require
 
 
 class Transforms:

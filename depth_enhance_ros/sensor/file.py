@@ -11,9 +11,9 @@ from typing import Any
 
 import yaml
 
-from ..atomic import atomic_file
-from ..checks import blame
-from ..yaml_file import check_format, check_keys, number, read_yaml
+from ..common.atomic import atomic_file
+from ..common.checks import error_context
+from ..common.yaml_file import check_format, check_keys, number, read_yaml
 from .model import Sensor
 from .noise import Noise
 from .quantizers import QUANTIZERS
@@ -42,7 +42,7 @@ def read_sensor(source: str | Path) -> Sensor:
     if not os.path.isfile(path):
         raise ValueError(f"sensor '{source}' is neither a file nor one of the presets {', '.join(preset_names())}")
     document = read_yaml(path)
-    with blame(path):
+    with error_context(path):
         return _parse(document, path.stem)
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..checks import not_negative, positive
+from ..common.arrays import Array
+from ..common.checks import not_negative, positive
 from .noise import Noise
 from .quantizers import Quantizer
 

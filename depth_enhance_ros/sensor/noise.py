@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..checks import finite, not_negative
+from ..common.arrays import Array
+from ..common.checks import finite, not_negative
 
 
 @dataclass(frozen=True)

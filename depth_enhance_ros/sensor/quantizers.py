@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..checks import finite, not_negative, positive
+from ..common.arrays import Array
+from ..common.checks import finite, not_negative, positive
 
 FARTHEST = 1e6  # stands for infinity, the far edge of the last disparity bin
 

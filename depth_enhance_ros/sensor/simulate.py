@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.special import log_ndtr
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
 from .model import Sensor
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Array, Depth
-from ..formats.clouds import pack_color
+from ..common.arrays import Array, Depth
+from ..common.jit import kernel
+from ..formats.messages.clouds import pack_color
 from ..geometry.camera import lens
 from ..geometry.rig import Rig
 from ..geometry.strays import JOINED, remove_flying, remove_speckles
-from ..jit import kernel
 from .settings import Settings
 
 GREY = pack_color(np.full((1, 3), 128))[0]  # for points that the colour image does not show

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..arrays import Array, Depth
-from ..formats.camera_info import check_size
-from ..formats.images import Fields, depth_pixels, make_header, stamp_of
+from ..common.arrays import Array, Depth
+from ..formats.messages.camera_info import check_size
+from ..formats.messages.images import Fields, depth_pixels, make_header, stamp_of
 from ..formats.units import to_metres, unit_of
 from .settings import InputSettings
 

@@ -4,9 +4,9 @@ from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..formats.camera_info import info_fields
-from ..formats.images import Fields, stamp_of
-from ..formats.pairing import SECOND, Pair, Pairer
+from ..formats.messages.camera_info import info_fields
+from ..formats.messages.images import Fields, stamp_of
+from .pairing import SECOND, Pair, Pairer
 from .settings import Settings
 
 COLOR_FRAMES, COLOR_SKEW, SAME_FRAME = 8, SECOND // 2, SECOND // 60

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..enhance.enhancer import SIDES
-from ..formats.clouds import cloud_fields
-from ..formats.images import Fields, color_pixels, image_fields
-from ..formats.pairing import SECOND
+from ..formats.messages.clouds import cloud_fields
+from ..formats.messages.images import Fields, color_pixels, image_fields
 from ..formats.units import to_units
 from .cloud import build_cloud
+from .pairing import SECOND
 from .pipeline import Enhanced
 from .settings import Settings
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Depth
+from ..common.arrays import Array, Depth
 from ..enhance.enhancer import SIDES, Enhancer
 from ..enhance.readings import WrongUnit, doubt_about_scale
 from ..enhance.result import Result
-from ..formats.camera_info import baseline_of, camera_of, doubt_about_intrinsics
-from ..formats.images import Fields
-from ..formats.pairing import SECOND
+from ..formats.messages.camera_info import baseline_of, camera_of, doubt_about_intrinsics
+from ..formats.messages.images import Fields
 from ..geometry.rig import MAX_BASELINE, MIN_BASELINE, Rig
 from ..sensor.model import Sensor
 from .frames import Frame
 from .inbox import Job
+from .pairing import SECOND
 from .settings import Settings, read_pose
 
 PoseLookup = Callable[[str, str], Array]  # the left and right frame_id, to left_from_right

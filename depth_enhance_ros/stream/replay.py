@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from types import SimpleNamespace
 
-from ..formats.bag_reader import Recording
-from ..formats.bag_salvage import Record
-from ..formats.images import Fields
+from ..formats.bags.reader import Recording
+from ..formats.bags.salvage import Record
+from ..formats.messages.images import Fields
 from .inbox import Inbox, Job
 
 

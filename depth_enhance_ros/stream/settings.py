@@ -6,19 +6,19 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ..arrays import Array
-from ..checks import blame
+from ..common.arrays import Array
+from ..common.checks import error_context
+from ..common.yaml_file import number, read_yaml
 from ..enhance.enhancer import MAX_STRENGTH, SOLVERS
 from ..geometry.poses import pose_matrix
 from ..geometry.rig import MAX_BASELINE, MIN_BASELINE, check_pose
-from ..yaml_file import number, read_yaml
-from .table import Table, parameter_name, setting
+from .parameter_set import ParameterSet, parameter_name, setting
 
 TRANSPORTS = ("raw", "compressedDepth", "compressed")
 
 
 @dataclass(frozen=True)
-class InputSettings(Table):
+class InputSettings(ParameterSet):
     depth_scale: float = setting(0.001, "Metres per unit of 16-bit depth images", span=(1e-6, 0.1))
     float_scale: float = setting(1.0, "Metres per unit of float depth images; 0.001 for millimetres", span=(1e-6, 1.0))
     image_transport: str = setting("raw", "The form in which depth images arrive", choices=TRANSPORTS, fixed=True)
@@ -65,7 +65,7 @@ class Settings(InputSettings):
 def read_pose(text: str) -> Array | None:
     """The parameter `pose` as a 4x4, or None if it is empty."""
     values = [number("pose", word) for word in re.findall(r"[^\s,\[\]]+", text)]
-    with blame("pose"):
+    with error_context("pose"):
         return check_pose(pose_matrix(values)) if values else None
 
 
@@ -87,7 +87,7 @@ def read_parameters(path: Path, namespace: str = "") -> dict[str, Any]:
         if re.fullmatch(re.escape(node).replace(r"/\*\*", "(/.*)?").replace(r"\*", "[^/]+"), ours):
             shared = node.endswith("*") and len(sections) > 1  # it may speak to the other nodes too
             merged |= {name: value for name, value in values.items() if name in known or not shared}
-    with blame(path):
+    with error_context(path):
         Settings().changed(merged)
     return merged
 

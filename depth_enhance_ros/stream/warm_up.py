@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..formats.camera_info import pinhole_info
-from ..formats.rvl import decode_rvl
+from ..formats.codecs.rvl import decode_rvl
+from ..formats.messages.camera_info import pinhole_info
 from ..geometry.camera import Camera
 from .cloud import build_cloud
 from .frames import Frame

@@ -1,8 +1,8 @@
 """From readings to observations, and back into the bins that they came from."""
 
-from ...arrays import Array, Depth
-from ...jit import kernel
-from ..lanes import WIDTH, clip, least, load, magnitude, most, prefetch, splat, store, where
+from ...common.arrays import Array, Depth
+from ...common.jit import kernel
+from ...simd.lanes import WIDTH, clip, least, load, magnitude, most, prefetch, splat, store, where
 from ..spread import Terms, bin_at, noise_at, spread_at, unit_at
 
 # A pixel that stands out from all its neighbours by less than this many standard deviations is a tail of the

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ...geometry.rig import Rig, other_from
+from ...simd.strips import to_depth
 from ..alignment import Alignment, align
 from ..fusion import fuse
 from ..history import History
-from ..planes import to_depth
 from ..spread import terms_of
 from ..view import Estimate, Look, View
 from ..workers import Workers

@@ -10,9 +10,9 @@ as a Kalman smoother, which unlike a banded factorisation stays accurate in floa
 
 from typing import Any, NamedTuple
 
-from ...arrays import Array
-from ...jit import kernel
-from ..lanes import (
+from ...common.arrays import Array
+from ...common.jit import kernel
+from ...simd.lanes import (
     WIDTH,
     Lanes,
     least,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array
+from ...common.arrays import Array
 from ..view import View
 from .sweep import Metric
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...arrays import Array, Depth
-from ...jit import kernel
-from ..planes import to_image
+from ...common.arrays import Array, Depth
+from ...common.jit import kernel
+from ...simd.strips import to_image
 from ..view import View
 from .tuning import Tuning
 from .workspace import Workspace

@@ -1,8 +1,8 @@
 """The buffers of one view, reused from frame to frame, and the rounds of sweeps that run on them."""
 
-from ...arrays import Array
-from ..lanes import WIDTH
-from ..planes import aligned, new_planes, turn
+from ...common.arrays import Array
+from ...simd.lanes import WIDTH
+from ...simd.strips import aligned, new_planes, turn
 from ..spread import terms_of
 from ..view import Look, View
 from .bins import observe

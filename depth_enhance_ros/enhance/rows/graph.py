@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...arrays import Array, Depth
+from ...common.arrays import Array, Depth
+from ...common.jit import kernel
 from ...geometry.camera import Camera, lens
-from ...jit import kernel
 
 SPANS = 2  # each pixel is linked to this many neighbours on either side
 FEATURES = 6  # the normal, depth, column and row

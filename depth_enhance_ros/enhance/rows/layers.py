@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, Depth
-from ...jit import kernel
-from ..lanes import WIDTH, load, most, splat, store, where
+from ...common.arrays import Array, Depth
+from ...common.jit import kernel
+from ...simd.lanes import WIDTH, load, most, splat, store, where
 from ..view import View
 
 MAX_LAYERS, SAMPLES, LLOYD_STEPS = 12, 8192, 25

@@ -2,7 +2,7 @@
 
 import math
 
-from ...jit import kernel
+from ...common.jit import kernel
 
 NARROW = 1.0  # bins up to this many sigmas wide are as good as a Gaussian
 TAIL = 6.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...jit import kernel
+from ...common.arrays import Array
+from ...common.jit import kernel
 
 REACH = 1  # the paper's h: a pixel helps to interpolate the other view's pixels that lie this near
 TAPS = 2 * REACH

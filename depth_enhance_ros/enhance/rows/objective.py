@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...jit import kernel
+from ...common.arrays import Array
+from ...common.jit import kernel
 from .graph import SPANS
 from .likelihood import bin_gradient
 from .mapping import TAPS

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Depth
-from ...jit import kernel
+from ...common.arrays import Array, Depth
+from ...common.jit import kernel
 from ..view import View
 from .graph import SPANS, START, edge_weights, features_of, learn_metric, sample_edges
 from .layers import segment

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array, Depth
+from ...common.arrays import Array, Depth
 from ...geometry.rectify import rectify
 from ...geometry.rig import Rig, other_from
+from ...simd.strips import to_depth, to_image, to_plane
 from ..alignment import Alignment, align
 from ..history import History
-from ..planes import to_depth, to_image, to_plane
 from ..view import Estimate, Look, View
 from ..workers import Workers
 from .layers import prefilter

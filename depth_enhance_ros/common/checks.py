@@ -25,7 +25,7 @@ def not_negative(name: str, value: object) -> float:
 
 
 @contextmanager
-def blame(source: object) -> Iterator[None]:
+def error_context(source: object) -> Iterator[None]:
     """Put the file or topic in front of any ValueError from the block."""
     try:
         yield

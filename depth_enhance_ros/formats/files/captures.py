@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from ..atomic import atomic_folder
-from ..calibrate.capture import Capture, split_still, with_nan
-from ..calibrate.coverage import Coverage
-from ..checks import blame, positive
-from ..yaml_file import check_format, check_keys, number, read_yaml
+from ...calibrate.capture import Capture, split_still, with_nan
+from ...calibrate.coverage import Coverage
+from ...common.atomic import atomic_folder
+from ...common.checks import error_context, positive
+from ...common.yaml_file import check_format, check_keys, number, read_yaml
+from ..units import to_metres, to_units, unit_of
 from .depth_files import depth_paths, read_pixels, write_pixels
-from .units import to_metres, to_units, unit_of
 
 FORMAT = 1
 MANIFEST = "capture.yaml"
@@ -30,7 +30,7 @@ def read_captures(
     """The scales are for folders with no manifest."""
     if (manifest := folder / MANIFEST).exists():
         entries = read_yaml(manifest)
-        with blame(manifest):
+        with error_context(manifest):
             check_format(entries, FORMAT)
             check_keys(entries, "", ("format",), ("depth_scale", "distance"))
             values = {key: positive(key, number(key, value)) for key, value in entries.items()}

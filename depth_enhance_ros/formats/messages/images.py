@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..limits import check_image_size
-from ..optional import require
-from .bitmaps import NOT_DEPTH, decode_bitmap
+from ...common.arrays import Array
+from ...common.limits import check_image_size
+from ...common.optional import require
+from ..codecs.bitmaps import NOT_DEPTH, decode_bitmap
 from .compressed import decode_compressed
 
 DEPTH_TYPES = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}

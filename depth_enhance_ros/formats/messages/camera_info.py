@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..geometry.camera import Camera, lens
+from ...geometry.camera import Camera, lens
 from .images import Fields
 
 

@@ -7,8 +7,8 @@ linear, with 0 for missing pixels and padding.
 
 import numpy as np
 
-from ..arrays import Array, Depth
-from ..jit import kernel
+from ..common.arrays import Array, Depth
+from ..common.jit import kernel
 from .lanes import WIDTH, load, prefetch, store, transpose_tile, where
 
 CACHE_LINE = 64

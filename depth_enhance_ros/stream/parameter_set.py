@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
-from ..yaml_file import check_keys, number
+from ..common.yaml_file import check_keys, number
 
 
 def setting(default: Any, description: str, *, fixed: bool = False, choices: Any = (), span: Any = ()) -> Any:
@@ -17,7 +17,7 @@ def setting(default: Any, description: str, *, fixed: bool = False, choices: Any
 
 
 @dataclass(frozen=True)
-class Table:
+class ParameterSet:
     """Fields made by `setting`, checked and converted whenever one is built."""
 
     def __post_init__(self) -> None:

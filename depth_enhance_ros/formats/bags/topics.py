@@ -3,10 +3,10 @@
 import re
 from itertools import takewhile
 
-from ..geometry.poses import StaticFrames
-from ..yaml_file import number
-from .bag_reader import Recording
-from .images import DEPTH_TYPES, is_compressed
+from ...common.yaml_file import number
+from ...geometry.poses import StaticFrames
+from ..messages.images import DEPTH_TYPES, is_compressed
+from .reader import Recording
 
 IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 INFO = "sensor_msgs/msg/CameraInfo"

@@ -8,12 +8,12 @@ from tokenize import TokenError
 
 import numpy as np
 
-from ..arrays import Array
-from ..atomic import atomic_file
-from ..checks import blame
-from ..limits import MAX_IMAGE_BYTES, check_image_size, read_limited
-from .bitmaps import NOT_DEPTH, decode_bitmap, encode_bitmap
-from .pfm import decode_pfm, encode_pfm
+from ...common.arrays import Array
+from ...common.atomic import atomic_file
+from ...common.checks import error_context
+from ...common.limits import MAX_IMAGE_BYTES, check_image_size, read_limited
+from ..codecs.bitmaps import NOT_DEPTH, decode_bitmap, encode_bitmap
+from ..codecs.pfm import decode_pfm, encode_pfm
 
 SUFFIXES = (".png", ".tif", ".tiff", ".pfm", ".npy")
 
@@ -38,7 +38,7 @@ def read_pixels(path: Path) -> Array:
     """Integers in the camera's unit, or floats."""
     suffix = path.suffix.lower()
     data = b"" if suffix == ".npy" else read_limited(path, MAX_IMAGE_BYTES)
-    with blame(path):
+    with error_context(path):
         return _read_npy(path) if suffix == ".npy" else decode_pfm(data) if suffix == ".pfm" else decode_bitmap(data)
 
 

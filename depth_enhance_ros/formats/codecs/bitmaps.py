@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
-from ..arrays import Array
-from ..limits import check_image_size
+from ...common.arrays import Array
+from ...common.limits import check_image_size
 
 NOT_DEPTH = "has lost its depth; use the camera's raw 16-bit or float depth"
 

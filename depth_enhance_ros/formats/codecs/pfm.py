@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ..arrays import Array
-from ..limits import check_image_size
+from ...common.arrays import Array
+from ...common.limits import check_image_size
 
 HEADER = re.compile(rb"(P[fF])\s+(\d{1,9})\s+(\d{1,9})\s+([-+]?[\d.]+(?:[eE][-+]?\d+)?)[ \t]*(?:\r\n|\s)")
 

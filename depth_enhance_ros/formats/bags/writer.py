@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import atomic_folder
-from .bag_reader import Recording, learn_type, rosbags, standard_types
-from .bag_salvage import Record, Topic
-from .images import Fields
+from ...common.atomic import atomic_folder
+from ..messages.images import Fields
+from .reader import Recording, learn_type, rosbags, standard_types
+from .salvage import Record, Topic
 
 VERSION = 8  # the newest that Humble reads
 STORAGES = ("sqlite3", "mcap")

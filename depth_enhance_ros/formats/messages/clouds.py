@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..atomic import atomic_file
+from ...common.arrays import Array
+from ...common.atomic import atomic_file
 from .images import Fields
 
 NAMES = ("x", "y", "z", "rgb")

@@ -15,7 +15,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from ..jit import kernel
+from ..common.jit import kernel
 
 WIDTH = 16
 Lanes: TypeAlias = Any  # exists only in compiled code

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array, Depth
-from ..checks import blame
-from ..evaluate.scenes import Scene
-from ..geometry.camera import Camera
-from ..geometry.rig import Rig
-from ..limits import MAX_IMAGE_BYTES, read_limited
-from ..text import read_text
-from .pfm import decode_pfm
+from ...common.arrays import Array, Depth
+from ...common.checks import error_context
+from ...common.limits import MAX_IMAGE_BYTES, read_limited
+from ...common.text import read_text
+from ...evaluate.scenes import Scene
+from ...geometry.camera import Camera
+from ...geometry.rig import Rig
+from ..codecs.pfm import decode_pfm
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def parse_calibration(text: str) -> Calibration:
 
 def read_calibration(path: Path) -> Calibration:
     text = read_text(path)
-    with blame(path):
+    with error_context(path):
         return parse_calibration(text)
 
 
@@ -61,6 +61,6 @@ def read_scene(folder: Path) -> Scene:
     calibration, views = read_calibration(folder / "calib.txt"), []
     for path in (folder / "disp0GT.pfm", folder / "disp1GT.pfm"):
         data = read_limited(path, MAX_IMAGE_BYTES)
-        with blame(path):
+        with error_context(path):
             views.append(calibration.depth(decode_pfm(data)))
     return Scene(folder.resolve().name, calibration.rig, tuple(views))

@@ -4,10 +4,10 @@ import struct
 
 import numpy as np
 
-from ..arrays import Array
-from ..limits import MAX_IMAGE_BYTES, check_image_size
-from .bitmaps import NOT_DEPTH, decode_bitmap
-from .rvl import decode_rvl
+from ...common.arrays import Array
+from ...common.limits import MAX_IMAGE_BYTES, check_image_size
+from ..codecs.bitmaps import NOT_DEPTH, decode_bitmap
+from ..codecs.rvl import decode_rvl
 
 HEADER = struct.Struct("<iff")  # a kind, then A and B of the float code: depth = A / (code - B)
 RVL_SIZE = struct.Struct("<II")

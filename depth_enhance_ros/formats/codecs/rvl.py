@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import kernel
+from ...common.arrays import Array
+from ...common.jit import kernel
 
 MAX_NIBBLES = 11  # a 32-bit number
 

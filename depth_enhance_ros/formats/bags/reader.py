@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..optional import require
-from .bag_salvage import Record, Topic, salvage
-from .depth_files import natural_order
+from ...common.optional import require
+from ..files.depth_files import natural_order
+from .salvage import Record, Topic, salvage
 
 
 def rosbags(module: str) -> Any:

@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..checks import blame
-from ..geometry.camera import Camera
-from ..yaml_file import number, read_yaml
-from .camera_info import camera_of, pinhole_info
-from .images import Fields
+from ...common.checks import error_context
+from ...common.yaml_file import number, read_yaml
+from ...geometry.camera import Camera
+from ..messages.camera_info import camera_of, pinhole_info
+from ..messages.images import Fields
 from .middlebury import read_calibration
 
 
@@ -25,7 +25,7 @@ def read_intrinsics(source: str, side: int = 0) -> Fields:
         calibration = read_calibration(path)
         return pinhole_info(calibration.rig.cameras[side], calibration.size or (0, 0), side * calibration.rig.baseline)
     document = read_yaml(path)
-    with blame(path):
+    with error_context(path):
         size = (int(number(key, document.get(key, 0))) for key in ("image_width", "image_height"))
         info = pinhole_info(Camera(1, 1, 0, 0), (next(size), next(size))) | {"k": _matrix(document, "camera_matrix", 9)}
         info["p"] = _matrix(document, "projection_matrix", 12) if "projection_matrix" in document else [0.0] * 12

@@ -1,0 +1,1 @@
+"""Argument checks, size limits, atomic writes, text and YAML reading, and compiler options."""

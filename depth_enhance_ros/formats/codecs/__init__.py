@@ -1,0 +1,1 @@
+"""Pixel encodings that both messages and files use."""

@@ -1,0 +1,1 @@
+"""Depth images, intrinsics and captures on disk."""

@@ -1,0 +1,1 @@
+"""sensor_msgs as arrays and dicts of fields."""

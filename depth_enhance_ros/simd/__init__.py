@@ -1,0 +1,1 @@
+"""A vector type for numba, and the memory layout of images that suits it."""
