@@ -8,8 +8,9 @@ from typing import Any
 
 from ..formats.files.intrinsics import read_intrinsics
 from ..formats.messages.images import Fields
+from ..stream.parameter_file import read_parameters
 from ..stream.parameter_set import constraint, parameter_name
-from ..stream.settings import Settings, read_parameters
+from ..stream.settings import Settings
 
 INCOMPLETE = 3  # the exit code when output was written, but some of the input could not be used
 
