@@ -4,7 +4,7 @@ SCENES ?=
 BIN := .venv/bin
 export PYTHONWARNINGS ?= ignore:Editable installation
 
-.PHONY: venv demo test test-ends bench
+.PHONY: venv demo test test-ends test-colcon bench
 
 venv: .venv/ready
 
@@ -23,16 +23,21 @@ venv: .venv/ready
 demo: venv
 	$(BIN)/python tools/demo.py "$(SCENE)"
 
+# As modules, since a tool that a sourced ROS already has gets no script in .venv.
 test: venv
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
 	$(BIN)/python -m pytest
 
 # The oldest libraries with Jazzy, and the newest with Kilted. Run this without a sourced ROS.
 test-ends: .venv-oldest/ready .venv-newest/ready
 	.venv-oldest/bin/python -m pytest
 	.venv-newest/bin/python -m pytest
+
+# A colcon build with Humble's versions of only those libraries that rosdep installs.
+test-colcon: .venv-colcon/ready
+	.venv-colcon/bin/python -m pytest test/test_colcon.py
 
 bench: .venv/rivals
 	$(BIN)/depth-enhance evaluate $(SCENES) --size 320x240 --methods all --maps out/maps

@@ -1,8 +1,13 @@
+import sys
 from glob import glob
 
 from setuptools import find_packages, setup
 
 NAME = "depth_enhance_ros"
+REQUIREMENTS = ["numpy>=1.21", "scipy>=1.8", "numba>=0.55", "PyYAML", "pillow", "matplotlib", "tqdm", "rosbags"]
+# pip builds through setuptools.build_meta, and installs the requirements. colcon runs this file and installs none:
+# there package.xml lists them, and its executables would refuse to start without one that only pip has.
+BUILT_BY_PIP = "setuptools.build_meta" in sys.modules
 
 
 def ros_wheels(distro: str, rclpy: str, interfaces: str) -> list[str]:
@@ -18,7 +23,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "sensor/presets/*.yaml", "enhance/grid/learned.json"]},
+    package_data={"": ["py.typed", "presets/*.yaml", "*.json"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -26,13 +31,14 @@ setup(
         (f"share/{NAME}/config", glob("config/*")),
     ],
     zip_safe=False,
-    install_requires=["numpy>=1.21", "scipy>=1.8", "numba>=0.55", "PyYAML", "pillow", "matplotlib", "tqdm", "rosbags"],
+    install_requires=REQUIREMENTS if BUILT_BY_PIP else [],
     extras_require={
         "jazzy": ros_wheels("jazzy", "7.1.6", "5.3.6"),
         "kilted": ros_wheels("kilted", "9.1.2", "5.5.1"),
         "realsense": ["pyrealsense2"],
+        "dask": ["dask[distributed]"],
         "test": ["pytest", "hypothesis"],
-        "dev": ["ruff", "mypy", "types-PyYAML", "opencv-python-headless"],
+        "dev": ["ruff", "mypy>=1.8", "types-PyYAML", "opencv-python-headless"],
         "rivals": ["opencv-python-headless", "pyrealsense2", "bm3d", "pymeshlab"],
     },
     entry_points={

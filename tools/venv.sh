@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: tools/venv.sh FOLDER default|oldest|newest
+# Usage: tools/venv.sh FOLDER default|oldest|newest|colcon
 # default uses a sourced ROS if there is one, and PyPI's Jazzy builds if not. The others always use PyPI's builds.
 set -euo pipefail
 folder=$1 flavour=$2
@@ -22,23 +22,29 @@ create() {
   "$@" --clear "$folder" || { echo "Debian and Ubuntu keep venv in the package python3-venv." >&2 && exit 1; }
 }
 
+humble=(numpy==1.21.5 scipy==1.8.0 numba==0.55.1 pillow==9.0.1 matplotlib==3.5.1)
 python=${PYTHON:-python3}
 if [[ $flavour == oldest ]]; then
   python=$(find_python 3.10)
   create "$python" -m venv
-  wanted=(-e '.[jazzy,realsense,test]' numpy==1.21.5 scipy==1.8.0 numba==0.55.1 pillow==9.0.1 matplotlib==3.5.1)
+  wanted=(-e '.[jazzy,realsense,dask,test]' "${humble[@]}")
+elif [[ $flavour == colcon ]]; then
+  python=$(find_python 3.10)
+  create "$python" -m venv
+  wanted=("${humble[@]}" setuptools==59.6.0 PyYAML tqdm pytest hypothesis colcon-{ros,bash,recursive-crawl})
+  wanted+=('ros-jazzy-rclpy[fastrtps]==7.1.6' ros-jazzy-{sensor-msgs,diagnostic-msgs,std-srvs}==5.3.6)
 elif [[ $flavour == newest ]]; then
   python=$(find_python 3.12)
   create "$python" -m venv
-  wanted=(-e '.[kilted,realsense,test]')
+  wanted=(-e '.[kilted,realsense,dask,test]')
 elif [[ -n ${ROS_DISTRO:-} ]] && "$python" -c 'import rclpy' 2>/dev/null; then
   create "$python" -m venv --system-site-packages
   # ROS's compiled modules need the NumPy that they were built with.
-  wanted=(-e '.[realsense,test,dev]' "numpy==$("$python" -c 'import numpy; print(numpy.__version__)')")
+  wanted=(-e '.[realsense,dask,test,dev]' "numpy==$("$python" -c 'import numpy; print(numpy.__version__)')")
 else
   [[ $("$python" -V) =~ \ 3\.1[012]\. ]] || python=$(find_python 3.12 3.11 3.10)
   create "$python" -m venv
-  wanted=(-e '.[jazzy,realsense,test,dev]')
+  wanted=(-e '.[jazzy,realsense,dask,test,dev]')
 fi
 echo "Installing into $folder; this takes a minute or two."
 "$folder/bin/python" -m pip install --quiet --upgrade pip
