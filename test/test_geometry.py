@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from depth_enhance_ros import Camera, Rig
 from depth_enhance_ros.evaluate.render import Ball, Box, Plane, Rod, pose, render
-from depth_enhance_ros.geometry.camera import back_project
+from depth_enhance_ros.geometry.cloud import back_project
 from depth_enhance_ros.geometry.poses import StaticFrames, pose_matrix
 from depth_enhance_ros.geometry.rectify import rectify
 from depth_enhance_ros.geometry.strays import remove_flying, remove_speckles

@@ -49,8 +49,9 @@ def unlearned(sensor: Sensor, scene: Scene, noisy: list[Depth]) -> list[Depth]:
         rough, fine = ((level(first), level(second)) for first, second in (known.rough, known.fine))
         return replace(known, rough=rough, fine=fine)
 
-    views = [View(side, z, scene.rig.cameras[side], sensor, 0.0) for side, z in enumerate(noisy)]
-    return [estimate.depth for estimate, _ in GridSolver(scene.rig, [], tuning).solve(views, 1.0, Workers(0))]
+    rig = scene.rig
+    views = [View(k, z, rig.cameras[k], sensor, 0.0, rig.poses[k], (1 - k,)) for k, z in enumerate(noisy)]
+    return [estimate.depth for estimate in GridSolver([], tuning).solve(views, 1.0, Workers(0))]
 
 
 def relearned(sensor: Sensor, scene: Scene, noisy: list[Depth]) -> list[Depth]:

@@ -67,12 +67,13 @@ class Case:
         self.name, self.score, self.truth = name, score, tuple[Depth, ...]()
         cameras = rig.cameras * (3 - len(rig.cameras))
         views = [View(k % len(rig.cameras), z, cameras[k], sensor, rounding_unit(z)) for k, z in enumerate(noisy)]
-        self._frames = [views] if len(rig.cameras) == 2 else [[view] for view in views]
-        self._solver, self.shares = GridSolver(rig, [], lambda _: self._tuning), shares(views[0])
+        paired = [replace(view, pose=rig.poses[view.index], partners=(1 - view.index,)) for view in views]
+        self._frames = [paired] if len(rig.cameras) == 2 else [[view] for view in views]
+        self._solver, self.shares = GridSolver([], lambda _: self._tuning), shares(views[0])
 
     def estimates(self, table: Table) -> list[Estimate]:
         self._tuning = blend(table, self.shares)
-        return [estimate for views in self._frames for estimate, _ in self._solver.solve(views, 1.0, Workers(1))]
+        return [estimate for views in self._frames for estimate in self._solver.solve(views, 1.0, Workers(1))]
 
     def terms(self, table: Table) -> list[Term]:
         return self.score(*(estimate.depth for estimate in self.estimates(table)))

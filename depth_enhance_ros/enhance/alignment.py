@@ -23,24 +23,11 @@ SIGNIFICANT = 80.0
 
 
 @dataclass(frozen=True)
-class Agreement:
-    """How well the two cameras bear each other out, at the pose that the rig gives."""
-
-    overlap: float  # share of points that land on a valid pixel of the other camera
-    disagreement: float  # share of those, occlusions aside, that the other camera sees straight through
-
-
-@dataclass(frozen=True)
 class Alignment:
     pose: Array  # 4x4, takes this camera's points to the other one's frame
     scale: float  # the other camera reads scale * w + offset for inverse depth w
     offset: float
     counts: Array  # samples that were valid, landed, agreed and were seen through, before any correction
-
-
-def agreement(alignments: list[Alignment]) -> Agreement:
-    valid, landed, agreed, through = np.sum([alignment.counts for alignment in alignments], axis=0)
-    return Agreement(float(landed / max(valid, 1)), float(through / max(agreed + through, 1)))
 
 
 def align(own: Look, other: Look, other_from_own: Array, significant: float = SIGNIFICANT) -> Alignment:

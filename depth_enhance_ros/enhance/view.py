@@ -1,7 +1,7 @@
 """What a solver is given for one camera, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +14,13 @@ from .readings import sample
 
 @dataclass(frozen=True)
 class View:
-    side: int  # index into the rig's cameras
+    index: int  # into the rig's cameras
     depth: Depth  # contiguous, inside the sensor's range or NaN; the next frame overwrites it
     camera: Camera
     sensor: Sensor
     unit: float  # the last rounding that the readings went through, or 0
+    pose: Array = field(default_factory=lambda: np.eye(4))  # to the rig's frame, as refined
+    partners: tuple[int, ...] = ()  # the indices of the frame's views that overlap this one, the best first
 
     @cached_property
     def rounding(self) -> float:
@@ -27,6 +29,10 @@ class View:
         return (
             float(1 - np.mean((self.sensor.noise.sigma(z) / self.sensor.spread(z, self.unit)) ** 2)) if z.size else 0.0
         )
+
+    def pose_in(self, other: "View") -> Array:
+        """The 4x4 that takes this camera's points to the other one's frame."""
+        return np.linalg.inv(other.pose) @ self.pose
 
 
 @dataclass(frozen=True)

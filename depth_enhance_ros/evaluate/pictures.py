@@ -7,7 +7,8 @@ import numpy as np
 
 from ..common.arrays import Array, Depth
 from ..common.atomic import atomic_file
-from ..geometry.camera import Camera, back_project
+from ..geometry.camera import Camera
+from ..geometry.cloud import back_project
 
 LIGHT = np.array([-0.45, -0.65, -0.6]) / np.linalg.norm([-0.45, -0.65, -0.6])
 PANEL_INCHES = 6.0

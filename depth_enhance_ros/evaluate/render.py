@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..common.arrays import Array, Depth
-from ..geometry.camera import Camera, back_project
+from ..geometry.camera import Camera
+from ..geometry.cloud import back_project
 
 Vector = tuple[float, float, float]
 

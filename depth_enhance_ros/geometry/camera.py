@@ -1,29 +1,56 @@
-"""The pinhole camera, in the optical frame: x right, y down, z forward."""
+"""A camera's intrinsics, in the optical frame: x right, y down, z forward."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
+from ..common.arrays import Array
 from ..common.checks import finite, positive
+from .distortion import MODELS, distort, undistort
 
 
 @dataclass(frozen=True)
 class Camera:
-    """Focal lengths and principal point, in pixels."""
+    """Focal lengths and principal point, in pixels. `distortion` and `model` are CameraInfo's D and distortion_model.
+
+    Leave `distortion` empty for a rectified image.
+    """
 
     fx: float
     fy: float
     cx: float
     cy: float
+    distortion: Sequence[float] = ()
+    model: str = "plumb_bob"
 
     def __post_init__(self) -> None:
         for name, check in (("fx", positive), ("fy", positive), ("cx", finite), ("cy", finite)):
             object.__setattr__(self, name, check(name, getattr(self, name)))
+        if not isinstance(self.model, str) or self.model not in MODELS:
+            raise ValueError(
+                f"the distortion model {self.model!r} is unknown; use one of {', '.join(MODELS)}, or rectify the image"
+            )
+        try:
+            coefficients = tuple(finite("each distortion coefficient", value) for value in self.distortion)
+        except TypeError as error:
+            raise ValueError(f"distortion must be a list of numbers, not {self.distortion!r}") from error
+        if any(coefficients[MODELS[self.model] :]):
+            raise ValueError(
+                f"the model {self.model} takes up to {MODELS[self.model]} distortion coefficients, "
+                f"but these are {len(coefficients)}; any further ones must be 0"
+            )
+        object.__setattr__(self, "distortion", coefficients)
+
+
+def is_distorted(camera: Camera) -> bool:
+    """An equidistant lens with coefficients of 0 is an ideal fisheye, not a pinhole."""
+    return bool(camera.distortion) if camera.model == "equidistant" else any(camera.distortion)
 
 
 def lens(camera: Camera) -> tuple[float, float, float, float]:
-    """The four numbers, in the form that kernels take."""
+    """The four pinhole numbers, in the form that kernels take."""
     return camera.fx, camera.fy, camera.cx, camera.cy
 
 
@@ -31,15 +58,32 @@ def matrix(camera: Camera) -> Array:
     return np.array([[camera.fx, 0, camera.cx], [0, camera.fy, camera.cy], [0, 0, 1]])
 
 
+@lru_cache(32)
 def rays(camera: Camera, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """x/z for each column and y/z for each row."""
-    return (np.arange(shape[1]) - camera.cx) / camera.fx, (np.arange(shape[0]) - camera.cy) / camera.fy
+    """x/z and y/z of each pixel: read-only float32 tables that broadcast to `shape`.
+
+    Without distortion they are one row and one column. They are NaN where the lens model gives a pixel no ray.
+    """
+    x = (np.arange(shape[1])[None, :] - camera.cx) / camera.fx
+    y = (np.arange(shape[0])[:, None] - camera.cy) / camera.fy
+    if is_distorted(camera):
+        x, y = undistort(camera.model, tuple(camera.distortion), *np.broadcast_arrays(x, y))
+    x, y = x.astype(np.float32), y.astype(np.float32)
+    x.flags.writeable = y.flags.writeable = False
+    return x, y
 
 
-def back_project(camera: Camera, depth: Depth, pose: Array | None = None) -> Array:
-    """(H, W, 3) float32 points, NaN where depth is missing, moved by the 4x4 `pose` if there is one."""
-    x, y = (ray.astype(np.float32) for ray in rays(camera, depth.shape))
-    points = np.empty((*depth.shape, 3), np.float32)
-    for axis, (a, b, c, shift) in enumerate((np.eye(4) if pose is None else pose)[:3].astype(np.float32)):
-        points[..., axis] = (a * x + (b * y + c)[:, None]) * depth + shift
-    return points
+def rays_at(camera: Camera, shape: tuple[int, ...], rows: Array, columns: Array) -> tuple[Array, Array]:
+    """x/z and y/z of the given pixels."""
+    x, y = rays(camera, shape)
+    return (x[rows, columns], y[rows, columns]) if is_distorted(camera) else (x[0, columns], y[rows, 0])
+
+
+def project(camera: Camera, points: Array) -> tuple[Array, Array]:
+    """The column and row at which (..., 3) points appear. NaN for those behind the camera or outside its lens model."""
+    with np.errstate(all="ignore"):
+        z = np.where(points[..., 2] > 0, points[..., 2], np.nan)
+        x, y = points[..., 0] / z, points[..., 1] / z
+        if is_distorted(camera):
+            x, y = distort(camera.model, tuple(camera.distortion), x, y)
+        return camera.fx * x + camera.cx, camera.fy * y + camera.cy

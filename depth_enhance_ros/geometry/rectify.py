@@ -12,6 +12,10 @@ MAX_GROWTH = 6.0  # a rectified image may have this many times its source's pixe
 SAME_SURFACE = 0.05  # neighbours whose depths differ by a larger share are not interpolated
 
 
+class NotRectifiable(ValueError):
+    pass
+
+
 @dataclass(frozen=True)
 class Turned:
     """A camera's rectified twin, at the same place."""
@@ -44,7 +48,7 @@ def rectify(cameras: list[Camera], shapes: list[tuple[int, ...]], first_from_sec
             corners[2].min() < 0.1
             or size.prod() > MAX_GROWTH * (height + 2) * (width + 2) * max(focal / camera.fx, 1) ** 2
         ):
-            raise ValueError(
+            raise NotRectifiable(
                 "these cameras cannot be rectified, as one stands in front of the other or they look too far apart; "
                 "method 'rows' needs that, so use method 'grid'"
             )

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from ..enhance.alignment import Agreement
+from ..enhance.overlap import Agreement
 
 WINDOW = 3.0  # seconds over which rates and delays are taken, and for which a fault stays on show
 

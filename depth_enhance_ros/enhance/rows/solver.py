@@ -1,13 +1,15 @@
 """The steps of the `rows` method."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ...common.arrays import Array, Depth
-from ...geometry.rectify import rectify
-from ...geometry.rig import Rig, other_from
+from ...geometry.camera import is_distorted
+from ...geometry.rectify import NotRectifiable, rectify
+from ...geometry.rig import Rig, same_rows
 from ...simd.strips import to_depth, to_image, to_plane
 from ..alignment import Alignment, align
 from ..history import History
@@ -21,38 +23,49 @@ STRAY = 5.0  # a pixel that comes back from rectification this many sigmas from 
 
 
 class RowsSolver:
-    def __init__(self, rig: Rig, histories: Sequence[History]) -> None:
-        self._rig, self._histories = rig, histories
-        if rig.kind == "posed":  # refuse now, taking the principal points for the images' centres
-            shapes = [(int(max(2 * camera.cy, 1)), int(max(2 * camera.cx, 1))) for camera in rig.cameras]
-            rectify(list(rig.cameras), list(shapes), rig.left_from_right)
+    def __init__(self, histories: Sequence[History]) -> None:
+        self._histories = histories
 
-    def solve(
-        self, views: Sequence[View], strength: float, workers: Workers
-    ) -> list[tuple[Estimate, Alignment | None]]:
+    def solve(self, views: Sequence[View], strength: float, workers: Workers) -> list[Estimate]:
         def begin(view: View) -> Look:
             # Segment into layers and pre-filter each; then average in the earlier frames where they still agree.
             look = Look(view, to_plane(1 / view.depth), None, to_plane(1 / prefilter(view, strength)))
-            return self._histories[view.side].merge(look, OCCLUDED) if self._histories else look
+            return self._histories[view.index].merge(look, OCCLUDED) if self._histories else look
 
-        def finish(index: int) -> tuple[Estimate, Alignment | None]:
-            own, alignment = looks[index], None
-            if len(looks) == 1:
-                depth, support = scan(_evidence(own, strength), None, 0.0, 0.0)
-            else:
-                other, pose = looks[1 - index], other_from(self._rig, own.view.side)
-                alignment = align(own, other, pose)
-                if self._rig.kind == "rectified" and np.array_equal(alignment.pose, pose):
-                    mine, theirs = own.view.camera, other.view.camera
-                    evidence = _evidence(own, strength), _evidence(other, strength, PAD)
-                    depth, support = scan(*evidence, -mine.fx * pose[0, 3], theirs.cx - mine.cx)
-                else:
-                    depth, support = _scan_rectified(own, other, alignment, strength)
+        def finish(own: Look) -> Estimate:
+            depth, support = _scan_with_best(own, [looks[index] for index in own.view.partners], strength)
             support = support / _variance(own)
-            return Estimate(depth, lambda: _expected_error(replace(own.view, depth=depth), support)), alignment
+            return Estimate(depth, lambda: _expected_error(replace(own.view, depth=depth), support))
 
-        looks = workers.map(begin, views)
-        return workers.map(finish, range(len(views)))
+        looks = {look.view.index: look for look in workers.map(begin, views)}
+        return workers.map(finish, list(looks.values()))
+
+
+def check_rectifiable(rig: Rig) -> None:
+    """Refuse a pair that could never be scanned together, taking the principal points for the images' centres."""
+    shapes = [(int(max(2 * camera.cy, 1)), int(max(2 * camera.cx, 1))) for camera in rig.cameras]
+    rectify(list(rig.cameras), list(shapes), rig.left_from_right)
+
+
+def _scan_with_best(own: Look, partners: list[Look], strength: float) -> tuple[Depth, Array]:
+    """The paper joins two views: take the best partner that can be rectified with this one, if there is any."""
+    for other in partners:
+        pose = own.view.pose_in(other.view)
+        alignment = align(own, other, pose)
+        if _share_rows(own.view, other.view) and np.array_equal(alignment.pose, pose):
+            mine, theirs = own.view.camera, other.view.camera
+            evidence = _evidence(own, strength), _evidence(other, strength, PAD)
+            return scan(*evidence, -mine.fx * pose[0, 3], theirs.cx - mine.cx)
+        with suppress(NotRectifiable):
+            return _scan_rectified(own, other, alignment, strength)
+    return scan(_evidence(own, strength), None, 0.0, 0.0)
+
+
+def _share_rows(own: View, other: View) -> bool:
+    pose = own.pose_in(other)
+    pose[0, 3] = 0
+    alike = own.depth.shape == other.depth.shape and same_rows(own.camera, other.camera)
+    return alike and np.allclose(pose, np.eye(4), atol=1e-9) and not any(is_distorted(v.camera) for v in (own, other))
 
 
 def _variance(look: Look) -> Array | float:

@@ -19,7 +19,8 @@ def read_intrinsics(source: str, side: int = 0) -> Fields:
         words = re.split(r"[\s,]+", source.strip())
         if len(words) != 4:
             raise ValueError(f"intrinsics '{source}' are neither a file nor the four numbers fx,fy,cx,cy")
-        return pinhole_info(Camera(*(number("intrinsics", word) for word in words)))
+        fx, fy, cx, cy = (number("intrinsics", word) for word in words)
+        return pinhole_info(Camera(fx, fy, cx, cy))
     path = Path(source)
     if path.suffix.lower() == ".txt":
         calibration = read_calibration(path)

@@ -1,0 +1,89 @@
+"""Back-projection: from depth images to points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..common.arrays import Array, Depth
+from ..common.jit import kernel
+from .camera import Camera, rays
+
+
+def write_points(
+    out: Array,
+    camera: Camera,
+    depth: Depth,
+    pose: Array | None = None,
+    *,
+    stride: int = 1,
+    near: float = 0.0,
+    far: float = np.inf,
+    organized: bool = False,
+) -> int:
+    """Write the points of every `stride`th row and column to the first three columns of `out`, and count them.
+
+    `out` is contiguous float32, with a row for each of those pixels. The 4x4 `pose` moves the points. Pixels that are
+    missing, infinite or outside `near` to `far` are left out, or are NaN if `organized`.
+    """
+    if out.ndim != 2 or out.shape[1] < 3 or len(out) < depth[::stride, ::stride].size:
+        raise ValueError(f"a buffer of shape {out.shape} cannot hold the points of an image of shape {depth.shape}")
+    move = np.array((np.eye(4) if pose is None else pose)[:3], np.float32, order="C")
+    limits = np.float32(max(near, 1e-30)), np.float32(min(far, 1e30))
+    depth = np.ascontiguousarray(depth, np.float32)
+    return _write(depth, *rays(camera, depth.shape), move, int(stride), *limits, bool(organized), out)
+
+
+def back_project(camera: Camera, depth: Depth, pose: Array | None = None) -> Array:
+    """(H, W, 3) float32 points, NaN where depth is missing, moved by the 4x4 `pose` if there is one."""
+    points = np.empty((depth.size, 3), np.float32)
+    write_points(points, camera, depth, pose, organized=True)
+    return points.reshape(*depth.shape, 3)
+
+
+def joint_cloud(cameras: Sequence[Camera], depths: Sequence[Depth | None], poses: Sequence[Array]) -> Array:
+    """(N, 3) float32 points of all the images, camera after camera."""
+    points, count = np.empty((sum(depth.size for depth in depths if depth is not None), 3), np.float32), 0
+    for camera, depth, pose in zip(cameras, depths, poses, strict=True):
+        if depth is not None:
+            count += write_points(points[count:], camera, depth, pose)
+    return points[:count]
+
+
+@kernel
+def _write(
+    depth: Depth,
+    ray_x: Array,
+    ray_y: Array,
+    pose: Array,
+    stride: int,
+    near: np.float32,
+    far: np.float32,
+    organized: bool,
+    out: Array,
+) -> int:
+    size, count, nan = (depth.shape[1] + stride - 1) // stride, 0, np.float32(np.nan)
+    line = np.empty((6, size), np.float32)
+    xs, ys, zs = line[3], line[4], line[5]
+    for v in range(0, depth.shape[0], stride):
+        if v < ray_x.shape[0]:
+            for k in range(size):
+                xs[k] = ray_x[v, k * stride]
+        if ray_y.shape[1] > 1:
+            for k in range(size):
+                ys[k] = ray_y[v, k * stride]
+        else:
+            for k in range(size):
+                ys[k] = ray_y[v, 0]
+        # The arithmetic has loops of its own, which vectorise; the one that packs the points cannot.
+        for k in range(size):
+            z = depth[v, k * stride]
+            zs[k] = z if (z >= near) & (z <= far) else nan
+        for axis in range(3):
+            a, b, c, shift, values = pose[axis, 0], pose[axis, 1], pose[axis, 2], pose[axis, 3], line[axis]
+            for k in range(size):
+                values[k] = (a * xs[k] + b * ys[k] + c) * zs[k] + shift
+        for k in range(size):
+            at, z = np.uint64(count), line[2, k]
+            out[at, 0], out[at, 1], out[at, 2] = line[0, k], line[1, k], z
+            count += organized | (z == z)
+    return count
