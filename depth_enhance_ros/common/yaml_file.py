@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from .checks import error_context
 from .text import read_text
 
 
@@ -24,18 +25,24 @@ class _Loader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    """Nested dicts and lists of strings."""
-    text = read_text(path).expandtabs(2).removeprefix("%YAML:1.0")  # OpenCV's heading is not YAML
+def parse_yaml(text: str) -> list[Any]:
+    """The documents that are not empty, as nested dicts and lists of strings."""
+    text = text.expandtabs(2).removeprefix("%YAML:1.0")  # OpenCV's heading is not YAML
     try:
-        documents = [document for document in yaml.load_all(text, _Loader) if document]
+        return [document for document in yaml.load_all(text, _Loader) if document]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
-        raise ValueError(f"{path}: line {line} is not valid YAML: {error.problem}") from error
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise ValueError(f"{path}: {str(error).splitlines()[0]}") from error
-    if len(documents) != 1 or not isinstance(documents[0], dict):
-        raise ValueError(f"{path}: it must hold one YAML document of 'key: value' lines")
+        raise ValueError(f"line {line} is not valid YAML: {error.problem}") from error
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(str(error).splitlines()[0]) from error
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    with error_context(path):
+        documents = parse_yaml(text)
+        if len(documents) != 1 or not isinstance(documents[0], dict):
+            raise ValueError("it must hold one YAML document of 'key: value' lines")
     return documents[0]
 
 

@@ -1,43 +1,53 @@
-"""Intrinsics from a command line: four numbers, a ROS camera YAML or a Middlebury calib.txt."""
+"""Intrinsics from a command line: four numbers, a file, or FILE:NAME for one of the cameras in a file."""
 
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 from ...common.checks import error_context
-from ...common.yaml_file import number, read_yaml
-from ...geometry.camera import Camera
-from ..messages.camera_info import camera_of, pinhole_info
+from ...common.text import read_text
+from ...common.yaml_file import number
 from ..messages.images import Fields
-from .middlebury import read_calibration
+from .camera_files import Intrinsics, matrix_info, parse_cameras
+from .depth_files import read_pixels
+
+SIDE_NAMES = (("left", "cam0"), ("right", "cam1"))
 
 
-def read_intrinsics(source: str, side: int = 0) -> Fields:
-    """CameraInfo fields. `side` picks the camera from a file that has two."""
-    if not os.path.isfile(source):
+def read_intrinsics(source: str, side: int = 0, names: Collection[str] = ()) -> Fields:
+    """CameraInfo fields."""
+    return choose_camera(source, side, names).info
+
+
+def read_cameras(source: str) -> dict[str, Intrinsics]:
+    source = os.path.expanduser(source)
+    file, _, name = (source, "", "") if os.path.isfile(source) else source.rpartition(":")
+    if not os.path.isfile(file):
         words = re.split(r"[\s,]+", source.strip())
         if len(words) != 4:
             raise ValueError(f"intrinsics '{source}' are neither a file nor the four numbers fx,fy,cx,cy")
-        fx, fy, cx, cy = (number("intrinsics", word) for word in words)
-        return pinhole_info(Camera(fx, fy, cx, cy))
-    path = Path(source)
-    if path.suffix.lower() == ".txt":
-        calibration = read_calibration(path)
-        return pinhole_info(calibration.rig.cameras[side], calibration.size or (0, 0), side * calibration.rig.baseline)
-    document = read_yaml(path)
+        return {"": Intrinsics(matrix_info([number("intrinsics", word) for word in words]))}
+    path = Path(file)
+    text = " ".join(map(str, read_pixels(path).ravel()[:64].tolist())) if path.suffix == ".npy" else read_text(path)
     with error_context(path):
-        size = (int(number(key, document.get(key, 0))) for key in ("image_width", "image_height"))
-        info = pinhole_info(Camera(1, 1, 0, 0), (next(size), next(size))) | {"k": _matrix(document, "camera_matrix", 9)}
-        info["p"] = _matrix(document, "projection_matrix", 12) if "projection_matrix" in document else [0.0] * 12
-        camera_of(info)
-    return info
+        cameras = parse_cameras(text)
+        if name and not (chosen := _called(cameras, [name])):
+            raise ValueError(f"it has no camera '{name}', but {', '.join(cameras) or 'one without a name'}")
+    return chosen if name else cameras
 
 
-def _matrix(document: dict[str, Any], key: str, size: int) -> list[float]:
-    entry = document.get(key)
-    if not isinstance(data := entry.get("data") if isinstance(entry, dict) else entry, list) or len(data) != size:
-        raise ValueError(
-            f"{key}.data must list {size} numbers, as in a ROS camera YAML; or give --intrinsics fx,fy,cx,cy"
-        )
-    return [number(f"{key}.data", value) for value in data]
+def choose_camera(source: str, side: int = 0, names: Collection[str] = ()) -> Intrinsics:
+    """Of several in a file: the one that has one of `names`, else the left or right one, else the depth camera."""
+    cameras = read_cameras(source)
+    cameras = _called(cameras, names) or cameras
+    cameras = _called(cameras, SIDE_NAMES[side] if side < len(SIDE_NAMES) else [f"cam{side}"]) or cameras
+    first, *others = [each for name, each in cameras.items() if "depth" in name.lower()] or cameras.values()
+    if any(each.info != first.info for each in others):
+        listed = ", ".join(list(cameras)[:20])
+        raise ValueError(f"{source} describes several cameras; choose one as {source}:NAME from {listed}")
+    return first
+
+
+def _called(cameras: dict[str, Intrinsics], names: Collection[str]) -> dict[str, Intrinsics]:
+    return {key: each for key, each in cameras.items() if {key, *key.split(".")} & set(names)}

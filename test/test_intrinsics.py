@@ -1,0 +1,123 @@
+import json
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from depth_enhance_ros import Camera
+from depth_enhance_ros.formats.files.camera_files import parse_cameras
+from depth_enhance_ros.formats.files.intrinsics import choose_camera, read_intrinsics
+from depth_enhance_ros.formats.messages.camera_info import baseline_of, camera_of
+
+LENS, K = Camera(60.5, 61, 32, 24), "[60.5, 0, 32, 0, 61, 24, 0, 0, 1]"
+ECHO = "header:\n  frame_id: a\nheight: 48\nwidth: 64\nd: []\nk:\n" + "".join(f"- {v}\n" for v in json.loads(K))
+SIZED = {
+    "open3d": '{"width":64,"height":48,"intrinsic_matrix":[60.5,0,0,0,61,0,32,24,1]}',
+    "ros2 echo": f"A message was lost!!!\n\ttotal count change:1\n\ttotal count: 1---\n{ECHO}---\n{ECHO}---\nk: [6",
+    "rostopic echo": f"height: 48\nwidth: 64\nK: {K}\nP: [60.5, 0, 32, 0, 0, 61, 24, 0, 0, 0, 1, 0]\n---\n",
+    "opencv": f"%YAML:1.0\n---\nimage_width: 64\nimage_height: 48\ncamera_matrix: !!opencv-matrix\n  data: {K}\n",
+    "flat json": '{"width": 64, "height": 48, "fx": 60.5, "fy": 61, "ppx": 32, "ppy": 24}',
+    "flat yaml": "# D435\nxres: 64  # wide\nyres: 48\nfx: 60.5\nfy: 61\ncx: 32\ncy: 24\n",
+    "kalibr": "cam0:\n  intrinsics: [60.5, 61, 32, 24]\n  resolution: [64, 48]\n",
+    "orb-slam": "%YAML:1.0\nCamera.fx: 60.5\nCamera.fy: 61\nCamera.cx: 32\nCamera.cy: 24\nCamera.width: 64\nh: 48",
+    "realsense viewer": "Frame Info: \nResolution x,64\nResolution y,48\n\nIntrinsic:,\nFx,60.5\nFy,61\nPPx,32\nPPy,24",
+    "realsense sdk": "width=64;height=48;fx=60.5;ppx=32;fy=61;ppy=24;model=Brown Conrady;coeffs=0,0,0,0,0",
+    "columns": "width;height;fx;fy;cx;cy\n64;48;60.5;61;32;24\n",
+    "nested": '{"width": 64, "height": 48, "cameras": [{"fx": 60.5, "fy": 61, "cx": 32, "cy": 24}]}',
+}
+UNSIZED = {
+    "3x3": "# K\n6.05e+01 0 32\n0 61 24\n0 0 1\n",
+    "4x4": "60.5,0,32,0\n0,61,24,0\n0,0,1,0\n0,0,0,1\n",
+    "by columns": "[[60.5, 0, 0], [0, 61, 0], [32, 24, 1]]",
+    "four numbers": "60.5 61 32 24",
+    "assignments": "fx = 60.5  # pixels\nfy = 61\ncx = 32, cy = 24",
+    "depth and colour": f'{{"Krgb": [[9, 0, 3], [0, 9, 2], [0, 0, 1]], "Kdepth": {K}, "R": [1,0,0,0,1,0,0,0,1]}}',
+    "one for each frame": f'{{"0": {{"cam_K": {K}}}, "1": {{"cam_K": {K}}}}}',
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, encoding="utf-8"):
+        (tmp_path / "file").write_text(text, encoding)
+        return str(tmp_path / "file")
+
+    return save
+
+
+@pytest.mark.parametrize("kind", SIZED | UNSIZED)
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-16", "\r\n")])
+def test_every_kind_of_file_gives_the_same_camera(kind, encoding, newline, saved):
+    info = read_intrinsics(saved((SIZED | UNSIZED)[kind].replace("\n", newline), encoding))
+    assert (camera_of(info), info["width"], info["height"]) == (LENS, *((64, 48) if kind in SIZED else (0, 0)))
+
+
+def test_a_numpy_matrix_and_a_projection_with_a_baseline(saved, tmp_path):
+    np.save(tmp_path / "k.npy", np.reshape(json.loads(K), (3, 3)))
+    left, right = read_intrinsics(str(tmp_path / "k.npy")), read_intrinsics(saved("60.5 0 32 -6.05 0 61 24 0 0 0 1 0"))
+    assert (camera_of(left), camera_of(right), baseline_of(left, right)) == (LENS, LENS, pytest.approx(0.1))
+
+
+@pytest.mark.parametrize(
+    ("text", "model", "d"),
+    [
+        ("distortion_model: equidistant\ndistortion_coefficients: {data: [1, 2, 3, 4]}", "equidistant", [1, 2, 3, 4]),
+        ("distortion_model: radtan\ndistortion_coeffs: [1, 2, 3, 4]", "plumb_bob", [1, 2, 3, 4, 0]),
+        ("model: Kannala Brandt4\ncoeffs: 1,2,3,4,0", "equidistant", [1, 2, 3, 4]),
+        ("d: array('d', [1, 2, 3, 4, 5, 6, 7, 8])", "rational_polynomial", [1, 2, 3, 4, 5, 6, 7, 8]),
+        ("k1: 1\np2: 4", "plumb_bob", [1, 0, 0, 4, 0]),
+    ],
+)
+def test_distortion_is_carried(text, model, d, saved):
+    info = read_intrinsics(saved(f"k: {K}\n{text}"))
+    assert (info["distortion_model"], info["d"]) == (model, d)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [("depth_unit_m: 0.0001", 0.0001), ("depth_scale: 999.99994", 0.001), ("depth_scale: 1", None), ("", None)],
+)
+def test_the_unit_is_taken_where_it_is_plain(text, unit, saved):
+    assert choose_camera(saved(f"k: {K}\n{text}")).unit == unit
+
+
+def test_one_of_several_cameras_is_chosen_by_name_and_never_guessed(saved):
+    cameras = {name: {"fx": f, "fy": f, "cx": 3, "cy": 2} for name, f in (("007", 10), ("rear", 20))}
+    cameras["rear"]["camera_to_world"] = np.eye(4).tolist()
+    source = saved(json.dumps({"cameras": cameras}))
+    assert (read_intrinsics(f"{source}:007")["k"][0], read_intrinsics(source, 0, ["x", "rear"])["k"][0]) == (10, 20)
+    np.testing.assert_array_equal(choose_camera(f"{source}:rear").pose, np.eye(4))
+    for each in (source, f"{source}:front"):
+        with pytest.raises(ValueError, match=r"cameras\.007, cameras\.rear"):
+            read_intrinsics(each)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0 1 0 5\n1 0 0 6\n0 0 1 7\n0 0 0 1", "no camera matrix"),
+        ("60,5 0 32\n0 61 24\n0 0 1", "decimal point"),
+        ("Fx;60,5\nFy;61\nPPx;32\nPPy;24", "decimal point"),
+        ("fx: 60\nfy: 61\ncx: 32", "not cy"),
+        ("fx=60;fx=70;fy=1;cx=1;cy=1", "twice"),
+        ("camera_matrix: {data: [1, 2]}", "9 numbers"),
+        ("name: robot", "neither"),
+    ],
+)
+def test_a_doubtful_file_is_refused_with_its_cause(text, cause, saved):
+    with pytest.raises(ValueError, match=cause):
+        read_intrinsics(saved(text))
+
+
+@given(
+    st.sampled_from([*SIZED.values(), *UNSIZED.values()]), st.integers(0, 200), st.integers(0, 9), st.text(max_size=4)
+)
+def test_a_damaged_file_raises_nothing_but_value_errors(text, start, length, insert):
+    start %= len(text)
+    with suppress(ValueError):
+        assert all(
+            camera_of(each.info).fx > 0
+            for each in parse_cameras(text[:start] + insert + text[start + length :]).values()
+        )
