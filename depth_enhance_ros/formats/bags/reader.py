@@ -1,89 +1,77 @@
 """ROS 2 bags, ROS 1 bags and RealSense recordings behind one interface."""
 
+import re
+import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...common.optional import require
-from ..files.depth_files import natural_order
-from .salvage import Record, Topic, salvage
+from ...common.limits import MAX_IMAGE_BYTES
+from ..codecs.zstd import ZSTD_MAGIC, decompress_zstd, zstd_blocks
+from ..files.camera_files import parse_cameras
+from ..messages.images import make_header
+from .folder import is_storage_file, read_folder, storage_files
+from .records import INFO, Record, Topic, learn_type, make_message, standard_types, type_store
+from .salvage import ROS1_MAGIC
+from .storage import Storage, begins_with, open_storage
 
-
-def rosbags(module: str) -> Any:
-    return require(f"rosbags.{module}", "reading and writing bags", "pip install rosbags")
-
-
-def standard_types() -> Any:
-    typesys = rosbags("typesys")
-    return typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
-
-
-def learn_type(store: Any, topic: Topic) -> None:
-    """Add the topic's type to a type store that lacks it, if the bag defines it."""
-    if topic.kind not in store.fielddefs and topic.definition:
-        found = rosbags("typesys").get_types_from_msg(topic.definition, topic.kind)
-        store.register({name: fields for name, fields in found.items() if name not in store.fielddefs})
+# The RealSense SDK's .db3 recordings hold each stream's intrinsics as text: width=640;height=480;fx=...
+REALSENSE_INFO = re.compile(r"/device_\d+/sensor_\d+/(\w+)_\d+/camera_info")
 
 
 def is_bag(path: Path) -> bool:
-    return bool(_storage_files(path)) if path.is_dir() else path.suffix in (".bag", ".mcap", ".db3", ".active")
-
-
-def _storage_files(folder: Path) -> list[Path]:
-    return natural_order(
-        path for path in folder.iterdir() if path.name.removesuffix(".zstd").endswith((".mcap", ".db3"))
-    )
+    return bool(storage_files(path)) if path.is_dir() else is_storage_file(path) or path.suffix in (".bag", ".active")
 
 
 class Recording:
-    """`damage` says why, if only a part of it can be read."""
+    """`damage` says why, if only a part of it can be read. Reading may add to it."""
 
     def __init__(self, path: Path) -> None:
         if not path.exists():
             raise ValueError(f"{path}: no such file or folder")
-        self.path, self.damage = path, ""
-        self.is_ros1 = path.is_file() and path.suffix in (".bag", ".active")
+        self.path, self.damage = path.parent if path.name == "metadata.yaml" else path, ""
+        self.is_ros1 = path.is_file() and begins_with(path, ROS1_MAGIC)
+        self.types = type_store() if self.is_ros1 else standard_types()
         self.counts: Counter[str] = Counter()
         self.topics: dict[str, Topic] = {}
-        self.types = (
-            rosbags("typesys").get_typestore(rosbags("typesys").Stores.EMPTY) if self.is_ros1 else standard_types()
-        )
-        library = rosbags("rosbag1" if self.is_ros1 else "rosbag2")
-        try:
-            self._reader = library.Reader(path)
-            self._reader.open()
-        except Exception as error:  # each storage format has errors of its own
-            self._reader, self.damage = None, f"it is truncated or damaged ({error})"
-            for topic, _, _ in self._salvaged():
-                self.topics.setdefault(topic.name, topic)
-                self.counts[topic.name] += 1
-            if not self.topics:
-                raise ValueError(f"{path}: not a bag, or truncated before its first message: {error}") from error
-            return
-        for each in self._reader.connections:
-            qos = tuple(getattr(each.ext, "offered_qos_profiles", ()))
-            if each.msgcount:
-                self.topics.setdefault(each.topic, Topic(each.topic, each.msgtype, each.msgdef.data, each.digest, qos))
-                self.counts[each.topic] += each.msgcount
+        files, declared = read_folder(self.path) if self.path.is_dir() else ([path], Counter())
+        with ExitStack() as closer:
+            self._storages = [storage for file in files if (storage := self._open(file, closer))]
+            for storage in self._storages:
+                for topic, count in (+storage.counts).items():
+                    self.topics.setdefault(topic.name, replace(topic, kind=INFO) if _is_text_info(topic) else topic)
+                    self.counts[topic.name] += count
+            self._compare(self.counts, declared)
+            if not files or (self.damage and not self.topics):
+                cause = self.damage or "it holds no .db3 or .mcap file"
+                raise ValueError(f"{path}: not a bag, or truncated before its first message: {cause}")
+            self._closer = closer.pop_all()
 
     def __enter__(self) -> "Recording":
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._reader:
-            self._reader.close()
+        self._closer.close()
 
     def records(self, names: Collection[str]) -> Iterator[Record]:
-        if not self._reader:
-            yield from (record for record in self._salvaged() if record[0].name in names)
-        elif connections := [each for each in self._reader.connections if each.topic in names]:
+        read: Counter[str] = Counter()
+        for storage in self._storages:
             try:
-                for connection, logged, data in self._reader.messages(connections):
-                    yield self.topics[connection.topic], logged, data
-            except Exception as error:
-                self.damage = f"it is truncated or damaged part of the way through ({error})"
+                for topic, logged, data in storage.records(names):
+                    if data[:4] == ZSTD_MAGIC and not self.is_ros1:  # no CDR message begins so
+                        try:
+                            data = decompress_zstd(data, MAX_IMAGE_BYTES)
+                        except ValueError as error:
+                            self._note(f"a message on {topic.name} is damaged ({error})")
+                            continue
+                    read[topic.name] += 1
+                    yield topic, logged, data
+            except Exception as error:  # each storage format has errors of its own
+                self._note(f"it is truncated or damaged part of the way through ({error})")
+        self._compare(read, Counter({name: self.counts[name] for name in names}))
 
     def messages(self, name: str) -> Iterator[Any]:
         """Those that can be decoded."""
@@ -94,6 +82,8 @@ class Recording:
     def decode(self, topic: Topic, data: bytes) -> Any:
         try:
             learn_type(self.types, topic)
+            if _is_text_info(topic):
+                return self._text_info(topic, data)
             if not self.is_ros1:
                 return self.types.deserialize_cdr(data, topic.kind)
             if topic.kind == "sensor_msgs/msg/Image" and topic.name.startswith("/device_"):
@@ -103,6 +93,39 @@ class Recording:
         except Exception as error:
             raise ValueError(f"a message on {topic.name} is corrupt: {error!r}") from error
 
-    def _salvaged(self) -> Iterator[Record]:
-        for path in _storage_files(self.path) if self.path.is_dir() else [self.path]:
-            yield from salvage(path)
+    def _text_info(self, topic: Topic, data: bytes) -> Any:
+        text, frame = self.types.deserialize_cdr(data, topic.kind).data, REALSENSE_INFO.findall(topic.name)[0]
+        return make_message(self.types, INFO, parse_cameras(text)[""].info | {"header": make_header(0, frame)})
+
+    def _open(self, file: Path, closer: ExitStack) -> Storage | None:
+        if not file.exists():
+            self._note(f"its file {file.name} is missing")
+            return None
+        storage = open_storage(self._decompressed(file, closer) if begins_with(file, ZSTD_MAGIC) else file, closer)
+        if storage.damage:
+            self._note(f"{file.name} is truncated or damaged ({storage.damage})")
+        return storage
+
+    def _decompressed(self, file: Path, closer: ExitStack) -> Path:
+        plain = Path(closer.enter_context(tempfile.TemporaryDirectory())) / file.stem
+        try:
+            with file.open("rb") as source, plain.open("wb") as target:
+                target.writelines(zstd_blocks(source))
+        except ValueError as error:
+            self._note(f"{file.name} is truncated or damaged ({error})")
+        except OSError as error:
+            raise ValueError(f"cannot unpack {file} in {plain.parent}: {error.strerror}; set TMPDIR") from error
+        return plain
+
+    def _compare(self, found: Counter[str], declared: Counter[str]) -> None:
+        if lacking := declared - found:
+            name = lacking.most_common(1)[0][0]
+            self._note(f"it declares {declared[name]} messages on {name}, and only {found[name]} are there")
+
+    def _note(self, damage: str) -> None:
+        """The first cause is kept, as the others follow from it."""
+        self.damage = self.damage or damage
+
+
+def _is_text_info(topic: Topic) -> bool:
+    return topic.kind == "std_msgs/msg/String" and bool(REALSENSE_INFO.fullmatch(topic.name))

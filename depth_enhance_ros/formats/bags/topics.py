@@ -5,12 +5,13 @@ from itertools import takewhile
 
 from ...common.yaml_file import number
 from ...geometry.poses import StaticFrames
+from ..messages.compressed import unpacked
 from ..messages.images import DEPTH_TYPES, is_compressed
 from .reader import Recording
+from .records import INFO
 
 IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
-INFO = "sensor_msgs/msg/CameraInfo"
-TRANSPORT = re.compile("/(compressed|compressedDepth)$")
+TRANSPORT = re.compile("/(compressed|compressedDepth|zstd)$")
 NOT_DEPTH = re.compile(r"/enhanced/|infra|(^|[/_])ir([/_\d]|$)|confidence|disparity", re.IGNORECASE)
 
 
@@ -28,7 +29,11 @@ def find_depth(recording: Recording, flags: str, pair: bool = True) -> list[str]
     images = sorted(name for name, topic in recording.topics.items() if topic.kind in IMAGES)
     found = [name for name in images if _holds_depth(recording, name)]
     found = [name for name in found if not NOT_DEPTH.search(name)] or found
-    found = [name for name in found if TRANSPORT.sub("", name) == name or TRANSPORT.sub("", name) not in found]
+    # A stream may be recorded in several transports. compressedDepth comes last: it rounds floats, and cuts at 10 m.
+    streams: dict[str, str] = {}
+    for name in sorted(found, key=lambda name: name.endswith("/compressedDepth")):
+        streams.setdefault(TRANSPORT.sub("", name), name)
+    found = sorted(streams.values())
     if not found:
         raise ValueError(f"the bag has no 16-bit or float depth images; its image topics are: {_listed(images)}")
     if len(found) == 1 or (pair and len(found) == 2 and found[0].replace("left", "right") == found[1]):
@@ -72,6 +77,10 @@ def static_frames(recording: Recording) -> StaticFrames:
 
 def _holds_depth(recording: Recording, name: str) -> bool:
     for message in recording.messages(name):
+        try:
+            message = unpacked(message)
+        except ValueError:
+            continue
         if is_compressed(message):
             # Byte 24 of a PNG is its bit depth, and the next one 0 for grey.
             return (

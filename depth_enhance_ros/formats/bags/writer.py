@@ -6,61 +6,88 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...common.atomic import atomic_folder
 from ..messages.images import Fields
-from .reader import Recording, learn_type, rosbags, standard_types
-from .salvage import Record, Topic
+from .reader import Recording
+from .records import Record, Topic, learn_type, make_message, rosbags, standard_types, type_store
 
 VERSION = 8  # the newest that Humble reads
 STORAGES = ("sqlite3", "mcap")
+BYTES = {"byte", "char", "octet", "int8", "uint8"}  # the two versions of ROS name these differently
 
 
 class BagWriter:
     def __init__(self, writer: Any) -> None:
         self._writer, self._types = writer, standard_types()
-        self._connections: dict[str, Any] = {}
-        self.uncopied: set[str] = set()  # topics whose type the input does not define
+        self._connections: dict[tuple[str, str], Any] = {}
+        self.uncopied: set[str] = set()  # topics whose type is not defined, or differs between ROS 1 and ROS 2
 
     def write(self, topic: str, kind: str, logged: int, fields: Fields) -> None:
         """`kind` is a type in sensor_msgs."""
-        types, kind, header = self._types.types, f"sensor_msgs/msg/{kind}", fields["header"]
-        stamp = types["builtin_interfaces/msg/Time"](**header["stamp"])
-        values = fields | {"header": types["std_msgs/msg/Header"](stamp, header["frame_id"])}
-        if "roi" in fields:
-            values |= {name: np.array(fields[name], float) for name in "dkrp"}
-            values["roi"] = types["sensor_msgs/msg/RegionOfInterest"](**fields["roi"])
-        if "fields" in fields:
-            values["fields"] = [types["sensor_msgs/msg/PointField"](**each) for each in fields["fields"]]
-        if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(topic, kind, typestore=self._types)
-        self._writer.write(self._connections[topic], logged, self._types.serialize_cdr(types[kind](**values), kind))
+        kind = f"sensor_msgs/msg/{kind}"
+        if (topic, kind) not in self._connections:
+            self._connections[topic, kind] = self._writer.add_connection(topic, kind, typestore=self._types)
+        data = self._types.serialize_cdr(make_message(self._types, kind, fields), kind)
+        self._writer.write(self._connections[topic, kind], logged, data)
 
     def copy(self, recording: Recording, record: Record) -> None:
+        """ValueError means that this message is corrupt."""
         topic, logged, data = record
         name = re.sub(r"[^\w/]", "_", re.sub(r"/(?=\d)", "/_", topic.name))  # RealSense's are not all legal in ROS 2
-        if name not in self._connections and name not in self.uncopied:
+        if topic.name in self.uncopied:
+            return
+        if (name, topic.kind) not in self._connections:
             try:
-                self._connections[name] = self._connect(recording, topic, name)
-            except Exception:  # the definition is absent, or does not parse
-                self.uncopied.add(name)
-        if name in self._connections:
-            if recording.is_ros1:
-                whole = recording.types.serialize_ros1(recording.decode(topic, data), topic.kind)  # less any extras
-                data = self._types.ros1_to_cdr(whole, topic.kind)
-            self._writer.write(self._connections[name], logged, data)
-
-    def _connect(self, recording: Recording, topic: Topic, name: str) -> Any:
-        options: dict[str, Any] = {
-            "offered_qos_profiles": topic.qos or (_latched() if name.endswith("/tf_static") else ())
-        }
-        if topic.definition and topic.digest and not recording.is_ros1:
-            return self._writer.add_connection(
-                name, topic.kind, msgdef=topic.definition, rihs01=topic.digest, **options
+                definition = self._ros1_definition(recording, topic) if recording.is_ros1 else self._definition(topic)
+            except Exception:  # the library has errors of many kinds for one that is absent, or does not parse
+                self.uncopied.add(topic.name)
+                return
+            qos = topic.qos or (_latched() if name.endswith("/tf_static") else ())
+            self._connections[name, topic.kind] = self._writer.add_connection(
+                name, topic.kind, msgdef=definition[0], rihs01=definition[1], offered_qos_profiles=qos
             )
+        if recording.is_ros1:
+            message = recording.decode(topic, data)
+            try:
+                whole = recording.types.serialize_ros1(message, topic.kind)  # less any extras
+                data = self._types.ros1_to_cdr(whole, topic.kind)
+            except Exception as error:
+                raise ValueError(f"a message on {topic.name} cannot be converted: {error!r}") from error
+        self._writer.write(self._connections[name, topic.kind], logged, data)
+
+    def _definition(self, topic: Topic) -> tuple[str, str]:
+        """Its text and its hash: the recorder's own, where it wrote them."""
+        if not topic.definition:
+            return self._known_definition(topic.kind)
+        if topic.digest:
+            return topic.definition, topic.digest
+        learn_type(store := type_store(), topic)
+        return topic.definition, store.hash_rihs01(topic.kind)
+
+    def _ros1_definition(self, recording: Recording, topic: Topic) -> tuple[str, str]:
+        """Conversion goes byte by byte, so a type that gained fields in ROS 2, as Marker did, would come out wrong."""
+        learn_type(recording.types, topic)
         learn_type(self._types, topic)
-        return self._writer.add_connection(name, topic.kind, typestore=self._types, **options)
+        if _layout(recording.types, topic.kind) != _layout(self._types, topic.kind):
+            raise ValueError(f"{topic.kind} has other fields in ROS 2")
+        return self._known_definition(topic.kind)
+
+    def _known_definition(self, kind: str) -> tuple[str, str]:
+        return self._types.generate_msgdef(kind, ros_version=2)[0], self._types.hash_rihs01(kind)
+
+
+def _layout(store: Any, kind: str) -> list[Any]:
+    """A type's fields without their names. The library converts a Header by itself."""
+    nodes = rosbags("interfaces").Nodetype
+
+    def shape(node: Any, detail: Any) -> Any:
+        if node == nodes.BASE:
+            return "byte" if detail[0] in BYTES else detail[0]
+        if node == nodes.NAME:
+            return _layout(store, detail)
+        return shape(*detail[0]), detail[1] if node == nodes.ARRAY else None
+
+    return [kind] if kind == "std_msgs/msg/Header" else [shape(*field) for _, field in store.fielddefs[kind][1]]
 
 
 def _latched() -> list[Any]:

@@ -1,6 +1,9 @@
-"""The depth in a CompressedImage: image_transport's `compressedDepth` and `compressed`."""
+"""The depth in a CompressedImage: image_transport's `compressedDepth`, `compressed` and `zstd`."""
 
 import struct
+import zlib
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +11,43 @@ from ...common.arrays import Array
 from ...common.limits import MAX_IMAGE_BYTES, check_image_size
 from ..codecs.bitmaps import NOT_DEPTH, decode_bitmap
 from ..codecs.rvl import decode_rvl
+from ..codecs.zstd import ZSTD_MAGIC, decompress_zstd
 
 HEADER = struct.Struct("<iff")  # a kind, then A and B of the float code: depth = A / (code - B)
 RVL_SIZE = struct.Struct("<II")
 PNG_MARK = b"\x89PNG"
+ZSTD_HEADER = struct.Struct("<IIBII")  # height, width, is_bigendian, step, and the length of the encoding that follows
+
+
+def unpacked(message: Any) -> Any:
+    """The Image, less its header, in a message of the `zstd` transport. Any other message is returned as it is."""
+    if getattr(message, "format", None) != "zstd":
+        return message
+    data = memoryview(message.data)
+    if len(data) < ZSTD_HEADER.size:
+        raise ValueError(f"the zstd image is cut short: {len(data)} bytes do not hold its header")
+    height, width, is_bigendian, step, length = ZSTD_HEADER.unpack_from(data)
+    check_image_size(width, height)
+    if length > 64 or not 0 < step * height <= MAX_IMAGE_BYTES:
+        raise ValueError(f"the zstd image's header is corrupt: a step of {step}, and an encoding of {length} letters")
+    encoding = bytes(data[ZSTD_HEADER.size :][:length]).decode(errors="replace")
+    payload = data[ZSTD_HEADER.size + length :]
+    pixels = (decompress_zstd if payload[:4] == ZSTD_MAGIC else _gunzip)(payload, step * height)
+    return SimpleNamespace(
+        height=height, width=width, encoding=encoding, is_bigendian=is_bigendian, step=step, data=pixels
+    )
+
+
+def _gunzip(data: memoryview, limit: int) -> bytes:
+    """In spite of its name, Jazzy's transport writes gzip."""
+    decompressor = zlib.decompressobj(zlib.MAX_WBITS + 32)
+    try:
+        plain = decompressor.decompress(data, limit + 1)
+    except zlib.error as error:
+        raise ValueError(f"the zstd image is corrupt: {error}") from error
+    if not decompressor.eof:
+        raise ValueError(f"the zstd image is cut short, or holds more than the {limit} bytes that its header states")
+    return plain
 
 
 def decode_compressed(description: str, data: memoryview) -> Array:
