@@ -56,7 +56,8 @@ def parse_cameras(text: str) -> dict[str, Intrinsics]:
 def matrix_info(values: list[float]) -> Fields:
     """From fx, fy, cx, cy, or from a 3x3, 3x4 or 4x4 matrix."""
     if len(values) == 4:
-        return pinhole_info(Camera(*values))
+        fx, fy, cx, cy = values
+        return pinhole_info(Camera(fx, fy, cx, cy))
     if len(values) not in (9, 12, 16):
         raise ValueError(
             f"there are {len(values)} numbers, where fx, fy, cx, cy or a 3x3, 3x4 or 4x4 matrix is wanted; "
