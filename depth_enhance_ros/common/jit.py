@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without nnan and ninf, so that tests for missing depth survive.
@@ -14,11 +16,10 @@ OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": FASTMATH, "error_model": "
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, release the GIL, and cache on disk if any folder is writable.
+    """Compile on first call, release the GIL, and cache on disk.
 
     numba 0.55 leaks memory on a call from Python with a named tuple, and on some with a tuple of arrays.
     """
-    try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
-    except RuntimeError:  # numba found nowhere to keep a cache
-        return cast(Function, numba.njit(**OPTIONS)(function))
+    dispatcher: Any = numba.njit(**OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
