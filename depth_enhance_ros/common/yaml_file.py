@@ -25,10 +25,17 @@ class _Loader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def parse_yaml(text: str) -> list[Any]:
-    """The documents that are not empty, as nested dicts and lists of strings."""
+class _Composer(yaml.BaseLoader):
+    def resolve(self, *_: Any) -> str:
+        return ""  # so that a node has a tag only if the file gives it one
+
+
+def parse_yaml(text: str, as_nodes: bool = False) -> list[Any]:
+    """The documents that are not empty, as nested dicts and lists of strings, or as PyYAML's nodes."""
     text = text.expandtabs(2).removeprefix("%YAML:1.0")  # OpenCV's heading is not YAML
     try:
+        if as_nodes:
+            return [document for document in yaml.compose_all(text, _Composer) if document.value]
         return [document for document in yaml.load_all(text, _Loader) if document]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
