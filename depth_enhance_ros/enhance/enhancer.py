@@ -15,6 +15,10 @@ from .grid.solver import GridSolver
 from .history import History
 from .overlap import with_partners
 from .readings import clean, rounding_unit
+from .refine.correction import Correction
+from .refine.corrector import Corrector
+from .refine.patches import Frame
+from .refine.refiner import Refiner
 from .result import Result
 from .rows.solver import RowsSolver, check_rectifiable
 from .view import View
@@ -32,8 +36,9 @@ class Enhancer:
     `sensor` is one for all cameras, or a list with one for each; `right_sensor` is another way to give the second.
     `method` is "grid" (real time) or "rows" (the paper's). `temporal` averages in earlier frames. `strength` scales
     the noise that is assumed: 0 changes nothing, and above 1 smooths more. `threads` of 0 takes what the machine
-    has; the result does not depend on it. `refine` estimates and corrects small errors of the rig's calibration.
-    `fill` is the width in pixels of the widest hole to fill.
+    has; the result does not depend on it. `refine` estimates and corrects small errors of the rig's calibration,
+    starting from `corrections`, which are applied without it too. `fill` is the width in pixels of the widest hole
+    to fill.
     """
 
     def __init__(
@@ -47,6 +52,7 @@ class Enhancer:
         strength: float = 1.0,
         threads: int = 0,
         refine: bool = False,
+        corrections: Sequence[Correction | None] | None = None,
         fill: int = 0,
     ) -> None:
         if not isinstance(rig, Rig):
@@ -64,6 +70,14 @@ class Enhancer:
         self._readings: dict[int, Depth] = {}
         self._histories: list[History] = [History() for _ in rig.cameras] if temporal else []
         self._solver: GridSolver | RowsSolver = SOLVERS[method](self._histories)
+        self._start: list[Correction] = _corrections_for(len(rig.cameras), corrections)
+        self._refiner: Refiner | None = Refiner(self._start) if refine and len(rig.cameras) > 1 else None
+        self._correctors: list[Corrector] = [Corrector() for _ in rig.cameras]
+
+    @property
+    def corrections(self) -> list[Correction]:
+        """What is corrected now of each camera."""
+        return list(self._refiner.corrections if self._refiner else self._start)
 
     @property
     def sensors(self) -> list[Sensor]:
@@ -115,9 +129,14 @@ class Enhancer:
         self._rig = rig
         for index in images if self._histories else ():
             self._histories[index].advance(stamp)
-        views = with_partners(views)
-        estimates = self._solver.solve(views, max(self._strength, FAINTEST), self._workers)
-        return Result(rig, list(rig.poses), views, estimates)
+        corrections = self.corrections
+        corrected = with_partners([self._correctors[view.index].apply(view, corrections[view.index]) for view in views])
+        estimates = self._solver.solve(corrected, max(self._strength, FAINTEST), self._workers)
+        if self._refiner:
+            frames = [Frame(view, estimate.depth) for view, estimate in zip(views, estimates, strict=True)]
+            self._refiner.observe(frames, stamp)
+        refined = [pose @ correction.pose for pose, correction in zip(rig.poses, corrections, strict=True)]
+        return Result(rig, refined, corrected, estimates)
 
     def enhance(self, left: ArrayLike, right: ArrayLike | None = None, *, stamp: float | None = None) -> Result:
         """`enhance_all` for a rig of one or two cameras."""
@@ -135,7 +154,9 @@ class Enhancer:
         return self._enhance_sides([depth if side == each else None for each in SIDES], stamp)
 
     def reset(self) -> None:
-        """Forget earlier frames."""
+        """Forget earlier frames. The corrections stay, as they belong to the rig."""
+        if self._refiner:
+            self._refiner.forget_frames()
         for history in self._histories:
             history.forget()
 
@@ -159,6 +180,12 @@ def _sensors_for(count: int, sensor: Sensor | Sequence[Sensor], right_sensor: Se
         if not isinstance(each, Sensor):
             raise ValueError(f"sensor must be a Sensor, as Sensor.load gives, not {each!r}")
     return sensors[:count]
+
+
+def _corrections_for(count: int, given: Sequence[Correction | None] | None) -> list[Correction]:
+    """Each may also be the list of a correction's values, as it was saved."""
+    items = [None] * count if given is None else as_list("corrections", given, count)
+    return [each if isinstance(each, Correction) else Correction(() if each is None else each) for each in items]
 
 
 def _moved(rig: Rig, poses: Sequence[ArrayLike | None] | Array) -> Rig:

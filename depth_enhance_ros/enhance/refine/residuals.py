@@ -1,0 +1,80 @@
+"""Point-to-plane distances between matched patches, and their derivatives by the corrections."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.arrays import Array
+from .correction import POSE_SIZE, warp_basis
+from .matching import CANDIDATES, Overlap, refined
+from .patches import Pixels, dot, fit_patches, margin
+
+MIN_MATCHES = 20
+MIN_COSINE = 0.8  # between the two normals of a match
+MAX_BEND = 0.5  # a patch that is bent more lies across an edge
+GRAZING = 0.3  # the cosine of incidence below which a reading's distance from its surface shrinks no further
+MODEL_ERROR = 3e-4  # share of the depth that no correction explains, however quiet the sensor
+LOSS_WIDTH = 2.0  # of the Cauchy loss, in standard deviations
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Rows are divided by their standard deviation. Columns are one camera's correction, then the other's."""
+
+    values: Array
+    jacobian: Array
+    jacobian_noise: Array  # of pose and scale: half the difference between taking one view's normals and the other's
+
+
+def residuals(overlap: Overlap, values: Array, least_width: float) -> Residuals | None:
+    """None if too few matches lie on smooth surfaces. `least_width`, a share of the depth, widens the loss."""
+    a, b = _Surface(overlap.own, values), _Surface(overlap.other, values)
+    good = np.flatnonzero(a.smooth & b.smooth & (dot(a.normals, b.normals) > MIN_COSINE))
+    if len(good) < MIN_MATCHES:
+        return None
+    normals = (a.normals[good] + b.normals[good]) / 2
+    distance = dot(normals, a.points[good] - b.points[good])
+    depth = (a.depth[good] + b.depth[good]) / 2
+    # The sensor tells which readings are the better ones, and the residuals how good they are on the whole.
+    spread = np.hypot(a.spread[good], b.spread[good])
+    spread = np.hypot(spread * 1.48 * np.median(np.abs(distance) / spread), MODEL_ERROR * depth)
+    width = np.maximum(LOSS_WIDTH * spread, least_width * depth)
+    weight = np.sqrt(_independent_share(overlap) / (1 + (distance / width) ** 2)) / spread
+    # With both sides differentiated at one point, moving or shrinking the whole rig changes exactly nothing.
+    middle = (a.points[good] + b.points[good]) / 2
+
+    def derivatives(normals: Array, terms: int | None) -> Array:
+        scaled = normals * weight[:, None]
+        return np.hstack([a.derivatives(good, middle, scaled, terms), b.derivatives(good, middle, -scaled, terms)])
+
+    return Residuals(distance * weight, derivatives(normals, None), derivatives(a.normals[good] - normals, 1))
+
+
+def _independent_share(overlap: Overlap) -> float:
+    """Patches that lie within one blotch of noise count as one."""
+    view = overlap.own.frame.view
+    patch = (2 * margin(view)) ** 2 + 4 * np.pi * view.sensor.noise.correlation**2
+    return 1 / (1 + len(overlap.own.rows) * patch / (view.depth.size * overlap.agreed / CANDIDATES))
+
+
+class _Surface:
+    """One view's patches, corrected and in the rig's frame."""
+
+    def __init__(self, pixels: Pixels, values: Array) -> None:
+        view, patches = pixels.frame.view, fit_patches(pixels)
+        self._basis = warp_basis(view.depth.shape, pixels.rows, pixels.columns)
+        self._factor = 1 + self._basis @ values[view.index, POSE_SIZE:]
+        self._pose = refined(pixels.frame, values)
+        turn = self._pose[:3, :3].T
+        self.depth = patches.points[:, 2]
+        self.points = (patches.points * self._factor[:, None]) @ turn + self._pose[:3, 3]
+        self.normals = patches.normals @ turn
+        facing = np.maximum(dot(patches.normals, patches.points) / self.depth, GRAZING)
+        self.spread = view.sensor.spread(self.depth, view.unit) * facing
+        self.smooth = (patches.bend < MAX_BEND) & (self.depth > 0)
+
+    def derivatives(self, chosen: Array, points: Array, normals: Array, terms: int | None) -> Array:
+        """How far the pose and the first `terms` of the warp move the points along the normals."""
+        p, n = (points - self._pose[:3, 3]) @ self._pose[:3, :3], normals @ self._pose[:3, :3]
+        turned = p[:, [1, 2, 0]] * n[:, [2, 0, 1]] - p[:, [2, 0, 1]] * n[:, [1, 2, 0]]
+        return np.hstack([turned, n, self._basis[chosen, :terms] * (dot(p, n) / self._factor[chosen])[:, None]])
