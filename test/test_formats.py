@@ -21,7 +21,7 @@ from depth_enhance_ros.formats.files.middlebury import parse_calibration
 from depth_enhance_ros.formats.messages.camera_info import baseline_of, camera_of, check_size, pinhole_info
 from depth_enhance_ros.formats.messages.compressed import decode_compressed
 from depth_enhance_ros.formats.messages.images import color_pixels, depth_pixels
-from depth_enhance_ros.formats.units import to_units
+from depth_enhance_ros.formats.units import to_metres, to_units
 
 PIXELS = np.array([[0, 1000, 1001], [40000, 0, 7]], np.uint16)
 CALIB = "cam0=[100 0 8; 0 100 6; 0 0 1]\ncam1=[100 0 10; 0 100 6; 0 0 1]\nbaseline=200\nwidth=16\nheight=12\n"
@@ -63,10 +63,35 @@ def test_a_bad_image_is_named(change, message):
         depth_pixels(plain(samples.image(PIXELS) | change))
 
 
-@pytest.mark.parametrize(("encoding", "expected"), [("rgb8", [1, 2, 3]), ("bgr8", [3, 2, 1])])
+@pytest.mark.parametrize(
+    ("encoding", "expected"),
+    [
+        *[(name, [1, 2, 3]) for name in ("rgb8", "rgba8")],
+        *[(name, [3, 2, 1]) for name in ("bgr8", "bgra8", "8UC3", "8UC4")],
+        *[(name, [1, 1, 1]) for name in ("mono8", "8UC1")],
+        *[(name, [2, 4, 6]) for name in ("rgb16", "rgba16")],
+        *[(name, [6, 4, 2]) for name in ("bgr16", "bgra16")],
+        ("mono16", [2, 2, 2]),
+    ],
+)
 def test_colour_comes_as_rgb(encoding, expected):
-    message = plain({"width": 1, "height": 1, "step": 4, "encoding": encoding, "data": bytes([1, 2, 3, 9])})
-    assert color_pixels(message)[0, 0].tolist() == expected
+    fields = {"width": 1, "height": 1, "step": 8, "encoding": encoding, "is_bigendian": 0, "data": bytes(range(1, 9))}
+    assert color_pixels(plain(fields)).tolist() == [[expected]]
+
+
+@pytest.mark.parametrize(("encoding", "code"), [("yuv422", "UYVY"), ("yuv422_yuy2", "YUY2")])
+def test_yuv_colour_is_what_opencv_makes_of_it(encoding, code, rng):
+    cv2, pixels = pytest.importorskip("cv2"), rng.integers(0, 256, (5, 8, 2), np.uint8)
+    message = plain({"width": 8, "height": 5, "step": 16, "encoding": encoding, "data": pixels.tobytes()})
+    expected = cv2.cvtColor(pixels, getattr(cv2, f"COLOR_YUV2RGB_{code}"))
+    np.testing.assert_allclose(color_pixels(message).astype(int), expected, atol=1)
+
+
+@pytest.mark.parametrize(("dtype", "scale"), [("u2", 0.001), (">u2", 0.0001), ("i4", 0.0002), ("f4", 0.001)])
+def test_a_saturated_pixel_is_missing_in_any_unit_and_none_is_written(dtype, scale):
+    depth = to_metres(np.array([[65535, 65534, 0]], dtype), scale, scale)
+    np.testing.assert_allclose(depth, [[np.nan, 65534 * scale, 0]], rtol=1e-6)
+    assert to_units(np.float32([65535, 65534, np.inf, -np.inf, np.nan]) * scale, scale).tolist() == [0, 65534, 0, 0, 0]
 
 
 @given(arrays("u2", shapes, elements=st.just(0) | st.integers(0, 65535)), st.sampled_from(["png", "rvl", ""]))

@@ -8,9 +8,23 @@ from ...common.arrays import Array
 from ...common.limits import check_image_size
 from ...common.optional import require
 from ..codecs.bitmaps import NOT_DEPTH, decode_bitmap
-from .compressed import decode_compressed
+from .compressed import decode_compressed, unpacked
 
 DEPTH_TYPES = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
+# Each encoding's type of number, its channels, and which of them are red, green and blue. OpenCV's are blue first.
+COLOR_TYPES = {
+    f"{name}{bits}": (f"u{bits // 8}", channels, order)
+    for bits in (8, 16)
+    for name, channels, order in (
+        ("rgb", 3, slice(0, 3)),
+        ("rgba", 4, slice(0, 3)),
+        ("bgr", 3, slice(2, None, -1)),
+        ("bgra", 4, slice(2, None, -1)),
+        ("mono", 1, slice(0, 1)),
+    )
+}
+COLOR_TYPES |= {"8UC1": COLOR_TYPES["mono8"], "8UC3": COLOR_TYPES["bgr8"], "8UC4": COLOR_TYPES["bgra8"]}
+LUMA_BYTE = {"yuv422": 1, "uyvy": 1, "yuv422_yuy2": 0, "yuyv": 0}  # of each pixel's two
 Fields = dict[str, Any]
 
 
@@ -29,7 +43,7 @@ def is_compressed(message: Any) -> bool:
 
 def depth_pixels(message: Any) -> Array:
     """Integers in the camera's unit or floats, from an Image or a CompressedImage."""
-    if is_compressed(message):
+    if is_compressed(message := unpacked(message)):
         return decode_compressed(message.format, memoryview(message.data))
     if message.encoding not in DEPTH_TYPES:
         lost = f", and an 8-bit or colourised image {NOT_DEPTH}" if "8" in message.encoding else ""
@@ -39,10 +53,14 @@ def depth_pixels(message: Any) -> Array:
 
 def color_pixels(message: Any) -> Array:
     """(H, W, 3) bytes: red, green, blue."""
-    if is_compressed(message):
+    if is_compressed(message := unpacked(message)):
         return decode_bitmap(memoryview(message.data), color=True)
-    if message.encoding in ("rgb8", "bgr8"):
-        return _pixels(message, np.dtype("u1"), 3)[..., :: 1 if message.encoding == "rgb8" else -1]
+    if message.encoding in COLOR_TYPES:
+        kind, channels, order = COLOR_TYPES[message.encoding]
+        pixels = _pixels(message, np.dtype((">" if message.is_bigendian else "<") + kind), channels)[..., order]
+        return np.broadcast_to(pixels if kind == "u1" else (pixels >> 8).astype(np.uint8), (*pixels.shape[:2], 3))
+    if message.encoding in LUMA_BYTE and message.width % 2 == 0:
+        return _from_yuv(_pixels(message, np.dtype("u1"), 2), LUMA_BYTE[message.encoding])
     check_image_size(message.width, message.height)
     bridge = require("cv_bridge", f"colour in encoding '{message.encoding}'", "install it, or publish rgb8 or bgr8")
     try:
@@ -63,6 +81,14 @@ def image_fields(header: Fields, pixels: Array) -> Fields:
         "step": width * pixels.itemsize,
         "data": np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<")).view(np.uint8).reshape(-1),
     }
+
+
+def _from_yuv(pixels: Array, luma_byte: int) -> Array:
+    """4:2:2, by BT.601 with limited range, as OpenCV reads it."""
+    y = 1.164 * np.maximum(pixels[..., luma_byte].astype(np.float32) - 16, 0)
+    u, v = (pixels[:, first::2, 1 - luma_byte].repeat(2, axis=1).astype(np.float32) - 128 for first in (0, 1))
+    rgb = np.dstack([y + 1.596 * v, y - 0.813 * v - 0.391 * u, y + 2.018 * u])
+    return np.clip(rgb + 0.5, 0, 255).astype(np.uint8)
 
 
 def _pixels(message: Any, dtype: np.dtype, channels: int) -> Array:
