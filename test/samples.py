@@ -115,3 +115,35 @@ def read_bag(path):
 
 def floats(message):
     return np.frombuffer(message.data, "<f4").reshape(message.height, message.width)
+
+
+def write_rows(path, rows):
+    """A bag of (topic, time, fields) rows. Those of a TF topic hold a list of TransformStamped fields."""
+    from rosbags.rosbag2 import Writer
+    from rosbags.typesys import Stores, get_typestore
+
+    store, connections = get_typestore(Stores.ROS2_HUMBLE), {}
+
+    def build(kind, fields):
+        def value(name, form, detail):
+            if form.name == "NAME":
+                return build(detail, fields[name])
+            if isinstance(fields[name], list):
+                item = detail[0]
+                return (
+                    [build(item[1], each) for each in fields[name]]
+                    if item[0].name == "NAME"
+                    else np.array(fields[name])
+                )
+            return fields[name]
+
+        return store.types[kind](*(value(name, *description) for name, description in store.fielddefs[kind][1]))
+
+    with Writer(path, version=8) as writer:
+        for topic, logged, fields in rows:
+            kind = "sensor_msgs/msg/CameraInfo" if "roi" in fields else "sensor_msgs/msg/Image"
+            kind, fields = ("tf2_msgs/msg/TFMessage", {"transforms": fields}) if "/tf" in topic else (kind, fields)
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, kind, typestore=store)
+            writer.write(connections[topic], logged, store.serialize_cdr(build(kind, fields), kind))
+    return path

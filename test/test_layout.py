@@ -1,11 +1,10 @@
 import ast
 import re
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
-from depth_enhance_ros.stream.parameter_set import parameter_name
+from depth_enhance_ros.stream.parameter_set import parameter_name, settings_of
 from depth_enhance_ros.stream.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -24,7 +23,7 @@ def test_a_folder_imports_only_from_those_before_it(folder):
 
 def test_the_manual_lists_every_parameter_and_its_links_lead_somewhere():
     manual = (ROOT / "docs" / "node.md").read_text()
-    assert [name for name in map(parameter_name, fields(Settings)) if f"`{name}`" not in manual] == []
+    assert [name for name in map(parameter_name, settings_of(Settings)) if f"`{name}`" not in manual] == []
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / link).exists(), (page, link)

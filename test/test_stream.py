@@ -1,30 +1,32 @@
-"""The path from messages to messages, without ROS."""
+"""Left and right, units, stamps and the cloud, from messages to messages."""
 
 import numpy as np
 import pytest
 import samples
-from samples import plain, room
+from samples import PERIOD, room
+from streams import LENS, START, WALL, Stream
 
-from depth_enhance_ros.formats.messages.clouds import cloud_fields
-from depth_enhance_ros.geometry.rig import cloud_of
-from depth_enhance_ros.stream.cloud import GREY, build_cloud
-from depth_enhance_ros.stream.inbox import Inbox, Job
-from depth_enhance_ros.stream.outputs import POINTS, Outputs
-from depth_enhance_ros.stream.pipeline import BAD_FRAMES, Pipeline, Setup
+from depth_enhance_ros import Camera
+from depth_enhance_ros.formats.messages.camera_info import camera_of, pinhole_info, resized_info
+from depth_enhance_ros.formats.messages.images import stamp_of
+from depth_enhance_ros.geometry.cloud import back_project
+from depth_enhance_ros.stream.outputs import POINTS
+from depth_enhance_ros.stream.pipeline import BAD_FRAMES
 from depth_enhance_ros.stream.settings import Settings
+from depth_enhance_ros.stream.stamps import Losses
 from depth_enhance_ros.stream.throttle import Throttle
 
 SCENE = room((160, 120))
-DEPTHS = dict(enumerate(SCENE.truth))
+PAIR = [samples.millimetres(side) for side in (0, 1)]
 
 
-def job(frame=0, sides=(0, 1), convert=lambda pixels: pixels, **info):
-    images = {side: plain(samples.image(convert(samples.millimetres(side, frame)), frame, side)) for side in sides}
-    return Job(images, {side: samples.info(side, **info) for side in sides})
-
-
-def pipeline(lookup=None, **settings):
-    return Pipeline(Setup.load(Settings(**settings)), lookup)
+def pair(images=PAIR, info_baseline=None, **parameters):
+    """A stream that has had one pair."""
+    stream = Stream(**parameters)
+    for side in (0, 1):
+        stream.info(side, **samples.info(side, baseline=info_baseline if side else None))
+    stream.show(*images)
+    return stream
 
 
 @pytest.mark.parametrize(
@@ -40,6 +42,12 @@ def pipeline(lookup=None, **settings):
         ({"temporal": "maybe"}, "true or false"),
         ({"pose": [0.1, 0, 0]}, "seven numbers"),
         ({"pose": "450 0 0 0 0 0 1"}, "metres"),
+        ({"cameras": ["a", "b", "a"]}, "twice"),
+        ({"cameras": "front, 3d"}, "'3d' in cameras is no name"),
+        ({"cameras": ["a"], "baseline": 0.1}, "NAME.pose"),
+        ({"cameras": ["front"], "frnt.pose": ""}, "did you mean 'front.pose'"),
+        ({"cameras": ["front"], "front.pose": [0.0] * 7}, "front.*quaternion"),
+        ({"distorted": "maybe"}, "auto, true, false"),
     ],
 )
 def test_bad_settings_are_named(parameters, message):
@@ -47,130 +55,216 @@ def test_bad_settings_are_named(parameters, message):
         Settings().changed(parameters)
 
 
+@pytest.mark.parametrize("cameras", [["a", "b"], "a,b", "[a, b]", "['a', 'b']", ("a", "", "b")])
+def test_lists_may_be_written_as_text(cameras):
+    settings = Settings().changed({"cameras": cameras, "b.sensor": "d415", "distorted": True})
+    assert (settings.names, settings.distorted) == (("a", "b"), "true")
+    assert [settings.changed({"sensor": "d455"}).sensor_of(camera) for camera in (0, 1)] == ["d455", "d415"]
+
+
 @pytest.mark.parametrize("baseline", [0.0, -0.1, 120.0])
 def test_a_useless_baseline_says_what_to_set(baseline):
-    bad = Job(job().images, {0: samples.info(0), 1: samples.info(1, baseline=baseline)})
-    with pytest.raises(ValueError, match="set the parameter baseline"):
-        pipeline().process(bad)
-    np.testing.assert_allclose(
-        pipeline(baseline=0.12).process(bad).depths[0], pipeline().process(job()).depths[0], atol=1e-5
-    )
+    assert "set the parameter baseline" in pair(info_baseline=baseline).errors[0]
+    np.testing.assert_allclose(pair(info_baseline=baseline, baseline=0.12).depths(), pair().depths(), atol=1e-5)
 
 
 def test_other_units_work_or_are_named():
-    expected = pipeline().process(job()).depths[0]
-    in_floats, in_tenths = job(convert=np.float32), job(convert=lambda pixels: 10 * pixels)
-    with pytest.raises(ValueError, match=r"millimetres.*float_scale"):
-        pipeline().process(in_floats)
-    assert "depth_scale" in pipeline().process(in_tenths).warnings[0]
-    np.testing.assert_allclose(pipeline(float_scale=0.001).process(in_floats).depths[0], expected, atol=1e-4)
-    np.testing.assert_array_equal(pipeline(depth_scale=0.0001).process(in_tenths).depths[0], expected)
+    expected, in_floats, in_tenths = pair().depths(), [np.float32(each) for each in PAIR], [10 * each for each in PAIR]
+    assert all(word in pair(in_floats).errors[0] for word in ("millimetres", "float_scale"))
+    assert "depth_scale" in pair(in_tenths).said[0]
+    np.testing.assert_allclose(pair(in_floats, float_scale=0.001).depths(), expected, atol=1e-4)
+    np.testing.assert_array_equal(pair(in_tenths, depth_scale=0.0001).depths(), expected)
 
 
-def test_swapped_topics_are_warned_of():
-    straight = job()
-    assert not pipeline().process(straight).warnings
-    assert (
-        "swapped"
-        in pipeline(baseline=0.5)
-        .process(Job({0: straight.images[1], 1: straight.images[0]}, straight.infos))
-        .warnings[0]
-    )
+@pytest.mark.parametrize("far_plane", [25.0, 100.0, 1000.0, 3e38])
+@pytest.mark.parametrize("obstacle", [1, 200])
+def test_a_far_plane_hides_no_obstacle_and_is_empty_once_the_unit_has_made_sense(far_plane, obstacle):
+    stream, sky = Stream(rig="single"), np.full_like(WALL, far_plane)
+    sky.flat[-obstacle - 1 : -1] = 2.0
+    assert stream.show(sky)[:, 2] == pytest.approx([2.0] * obstacle, abs=0.01)
+    assert len(stream.show(np.full_like(WALL, far_plane), frame=1)) == 0
+    assert not stream.errors
+    assert all("too far for the range of sensor" in each for each in stream.said)
+    assert stream.said
+
+
+def test_a_frame_that_is_too_near_is_not_emptied_without_a_word():
+    stream = Stream(rig="single")
+    stream.show(WALL)
+    assert not stream.said
+    assert len(stream.show(WALL / 50, frame=1)) == 0
+    assert "too near for the range of sensor 'd435'" in stream.said[0]
+
+
+@pytest.mark.parametrize("parameters", [{}, {"float_scale": 0.5}, {"fill": 32}, {"temporal": True}])
+def test_infinities_pass_through_and_make_no_points(parameters):
+    stream, depth = Stream(rig="single", **parameters), WALL.copy()
+    depth[10:14, 10:14], depth[20:24, 20:24] = np.inf, -np.inf
+    assert np.isfinite(stream.show(depth)).sum() == 3 * (depth.size - 32)
+    np.testing.assert_allclose(stream.depths()[0], depth * parameters.get("float_scale", 1), atol=0.01)
+
+
+def test_only_pixels_that_are_known_to_be_free_clear_a_costmap():
+    depth = WALL.copy()
+    for row, value in enumerate([np.inf, 1000, 8, 5, np.nan, 0, -np.inf, 0.01]):
+        depth[4 * row : 4 * row + 4] = value
+    options = {"rig": "single", "cloud__max_range": 4, "cloud__organized": True}
+    cloud = Stream(cloud__clearing_range=6, **options).show(depth).reshape(48, 64, 3)
+    np.testing.assert_allclose(cloud[2:36:4, 5, 2], [6, 6, 6, *[np.nan] * 5, 2], atol=0.01)
+    np.testing.assert_allclose(cloud[:12], back_project(LENS, 3 * WALL)[:12], atol=1e-5)
+    assert np.isnan(Stream(**options).show(depth)[: 32 * 64]).all()
+
+
+def test_swapped_topics_are_warned_of_and_cameras_that_look_apart_are_not():
+    assert not pair().said
+    assert "swapped" in pair(PAIR[::-1], baseline=0.5).said[0]
+    assert "overlap by only" in pair(rig="posed", pose="9 0 0 0 0 0 1").said[0]
+    assert not pair(rig="posed", pose="0 0 -0.3 0 1 0 0").said
 
 
 def test_the_pose_is_looked_up_only_when_unset():
-    lookup = {("left", "right"): SCENE.rig.left_from_right}
-    looked_up = pipeline(lambda *frames: lookup[frames], rig="posed").process(job())
-    np.testing.assert_array_equal(
-        looked_up.depths[1], pipeline(rig="posed", pose="0.12 0 0 0 0 0 1").process(job()).depths[1]
-    )
-    with pytest.raises(ValueError, match="Set the parameter pose"):
-        pipeline(rig="posed").process(job())
+    stream = pair(rig="posed")
+    assert "Set the parameter pose" in stream.errors[0]
+    stream.tf("left", "right", [0.12, 0, 0, 0, 0, 0, 1])
+    np.testing.assert_array_equal(stream.show(*PAIR, frame=1), pair(rig="posed", pose="0.12 0 0 0 0 0 1").clouds[0])
+
+
+def test_a_pair_has_its_cloud_in_any_frame_that_tf_reaches():
+    stream = pair(cloud__frame="base")
+    assert (len(stream.depths()), stream.clouds, "TF does not link 'base'" in stream.said[0]) == (1, [], True)
+    stream.tf("base", "left", [1, 2, 3, 0, 0, 0, 1])
+    np.testing.assert_allclose(stream.show(*PAIR, frame=1), pair().clouds[0] + (1, 2, 3), atol=1e-5)
+    assert stream.sent[POINTS][0]["header"]["frame_id"] == "base"
 
 
 def test_new_intrinsics_drop_the_history():
-    running, changed = pipeline(temporal=True), job(1, baseline=None)
-    running.process(job(0))
-    for info in changed.infos.values():
-        info["p"][2] += 0.01
-    np.testing.assert_array_equal(running.process(changed).depths[0], pipeline().process(changed).depths[0])
+    running, fresh = Stream(rig="single", temporal=True), Stream(rig="single")
+    running.show(samples.millimetres(0, 1, (64, 48)))
+    for stream in (running, fresh):
+        stream.info(0, Camera(60, 60, 31.51, 23.5))
+        stream.show(samples.millimetres(0, 2, (64, 48)), frame=1)
+    np.testing.assert_array_equal(running.depths()[-1], fresh.depths()[-1])
 
 
 def test_a_pair_waits_for_its_camera_info():
-    inbox = Inbox(Settings())
-    assert not [each for side, image in job().images.items() for each in inbox.add_image(side, image)]
-    assert [len(inbox.add_info(side, plain(samples.info(side)))) for side in (0, 1, 1)] == [0, 1, 0]
+    stream = Stream(baseline=0.1)
+    for side in (0, 1):
+        stream.image(side)
+    assert [(stream.info(side), len(stream.clouds))[1] for side in (0, 1, 1)] == [0, 1, 1]
 
 
-@pytest.mark.parametrize("lag", [-1.5, -0.5, 0.5])
-def test_each_frame_gets_its_own_colour_whichever_comes_first(lag):
-    inbox, jobs = Inbox(Settings(rig="single", cloud_color=True)), []
-    inbox.add_info(0, plain(samples.info(0)))
-    for _, is_color, frame in sorted((k + lag * is_color, is_color, k) for k in range(5) for is_color in (0, 1)):
-        message = job(frame).images[0]
-        jobs += inbox.add_color(message) if is_color else inbox.add_image(0, message)
-    assert [each.color.header == each.images[0].header for each in jobs] == [True] * 5
+@pytest.mark.parametrize("known", [0, 1])
+def test_a_camera_without_camera_info_does_not_block_the_other(known):
+    stream = Stream(baseline=0.1)
+    stream.info(known)
+    for frame, side in np.ndindex(20, 2):
+        stream.image(side, frame=frame)
+    assert [len(stream.depths(name)) for name in ("left", "right")] == [20 * (1 - known), 20 * known]
 
 
 def test_a_camera_that_keeps_sending_bad_images_is_as_good_as_silent():
-    running, bad = pipeline(), job()
-    bad.images[1].encoding = "mono8"
-    for _ in range(BAD_FRAMES):
-        with pytest.raises(ValueError, match="right image: encoding"):
-            running.process(bad)
-    alone = running.process(bad)
-    assert (list(alone.depths), "mono8" in alone.warnings[0]) == ([0], True)
-    assert list(running.process(job()).depths) == [0, 1]
+    stream = pair()
+    for frame in range(1, BAD_FRAMES + 2):
+        assert len(stream.depths()) == 1
+        stream.image(0, PAIR[0], frame)
+        stream.image(1, PAIR[1], frame, encoding="mono8")
+    assert (len(stream.depths()), len(stream.depths("right"))) == (2, 1)
+    assert ["right image: encoding 'mono8'" in each for each in stream.errors] == [True] * (BAD_FRAMES + 1)
+    assert len(stream.show(*PAIR, frame=BAD_FRAMES + 2)) == 2 * PAIR[0].size
 
 
 def test_the_right_camera_alone_has_depth_but_no_cloud_until_the_left_frame_is_known():
-    running, settings = pipeline(), Settings()
+    stream = Stream(baseline=0.1)
+    stream.info(1), stream.image(1), stream.flush()
+    assert set(stream.sent) == {"enhanced/right/image_rect", "enhanced/right/camera_info"}
+    stream.show(WALL, WALL, frame=1)
+    stream.image(1, frame=2), stream.flush()
+    assert [each["header"]["frame_id"] for each in stream.sent[POINTS]] == ["left"] * 2
 
-    def topics(job):
-        return dict(Outputs().messages(running.process(job), None, settings, lambda topic: topic == POINTS))
 
-    assert set(topics(job(sides=(1,)))) == {"enhanced/right/image_rect", "enhanced/right/camera_info"}
-    topics(job(1))
-    assert topics(Job(job(2, sides=(1,)).images, job().infos))[POINTS]["header"]["frame_id"] == "left"
+STAMP_FAULTS = {
+    "zero": lambda frame: 0,
+    "frozen": lambda frame: 5 * START,
+    "twice": lambda frame: START + frame // 2 * 2 * PERIOD,
+    "whole seconds": lambda frame: START + frame // 30 * START,
+    "freezing for a while": lambda frame: START + (10 if 10 < frame < 30 else frame) * PERIOD,
+}
+
+
+@pytest.mark.parametrize("fault", STAMP_FAULTS)
+@pytest.mark.parametrize("faulty", [(0,), (1,), (0, 1)])
+@pytest.mark.parametrize("rig", [{"baseline": 0.1}, {"cameras": "left right", "right__pose": "0.1 0 0 0 0 0 1"}])
+def test_faulty_stamps_stop_no_output_and_are_named_once(fault, faulty, rig):
+    stream, wall = Stream(cloud__max_rate=10, **rig), WALL[:8, :8]
+    for side in (0, 1):
+        stream.info(side, Camera(8, 8, 3.5, 3.5), wall.shape)
+    for frame, side in np.ndindex(60, 2):
+        stream.image(side, wall, frame + side / 10, STAMP_FAULTS[fault](frame) if side in faulty else None)
+    assert min(len(stream.depths(name)) for name in ("left", "right")) >= 58
+    assert 19 <= len(stream.clouds) <= 23
+    assert sum(len(cloud) == 2 * wall.size for cloud in stream.clouds) >= 19
+    assert ["time of arrival" in each for each in stream.said] == [True]
+    assert stream.inbox.by_arrival == (fault != "freezing for a while")
+
+
+def test_simulated_time_may_start_at_zero():
+    stream = Stream(baseline=0.1)
+    for frame, side in np.ndindex(3, 2):
+        stream.info(side)
+        stream.image(side, frame=3 * (2 * frame + side), stamp=frame * PERIOD)
+    assert (len(stream.clouds), stream.said) == (3, [])
+
+
+@pytest.mark.parametrize(("kept", "with_info", "share"), [(1.0, False, 0.0), (0.7, False, 0.3), (None, True, 0.5)])
+def test_lost_images_are_counted_from_the_gaps_in_their_stamps(kept, with_info, share, rng):
+    losses, lost = Losses(), 0
+    for frame in range(601):
+        stamp = frame * PERIOD + int(rng.normal(0, PERIOD / 15)) + (frame > 300) * 5 * START  # with a pause
+        if with_info:
+            losses.add_info(stamp)
+        if frame % 2 == 0 if kept is None else rng.random() < kept:
+            losses.add_image(stamp)
+        else:
+            lost += 1
+        if frame % 30 == 0:
+            recent = losses.recent_share()
+    assert (recent, losses.total) == (pytest.approx(share, abs=0.1), pytest.approx(lost, rel=0.03))
 
 
 def test_the_cloud_is_the_back_projection_within_range_and_stride():
-    np.testing.assert_allclose(build_cloud(SCENE.rig, DEPTHS, Settings(), None), cloud_of(SCENE.rig, DEPTHS), atol=1e-6)
-    settings = Settings(cloud_organized=True, cloud_stride=7, cloud_min_range=1.5, cloud_max_range=3)
-    expected = cloud_of(SCENE.rig, {0: DEPTHS[0]}).reshape(120, 160, 3)[::7, ::7]
+    whole = pair()
+    views = zip(SCENE.rig.cameras, (whole.depths(name)[0] for name in ("left", "right")), SCENE.rig.poses, strict=True)
+    points = np.array([back_project(*view) for view in views])
+    np.testing.assert_allclose(whole.clouds[0], points.reshape(-1, 3), atol=1e-6)
+    part = pair(cloud__organized=True, cloud__stride=7, cloud__min_range=1.5, cloud__max_range=3)
+    expected = points[0, ::7, ::7]
     expected[(expected[..., 2] < 1.5) | (expected[..., 2] > 3)] = np.nan
-    np.testing.assert_allclose(build_cloud(SCENE.rig, DEPTHS, settings, None), expected, atol=1e-6)
-
-
-def test_colour_reaches_the_points_that_the_left_view_shows(rng):
-    color = rng.integers(0, 256, (120, 160, 3), np.uint8)
-    cloud = build_cloud(SCENE.rig, DEPTHS, Settings(cloud_color=True), color)
-    np.testing.assert_array_equal(cloud[: 120 * 160, 3].copy().view(np.uint8).reshape(120, 160, 4)[..., 2::-1], color)
-    assert 0.01 < np.mean(cloud[120 * 160 :, 3] == GREY) < 0.15
-    with pytest.raises(ValueError, match="aligned"):
-        build_cloud(SCENE.rig, DEPTHS, Settings(cloud_color=True), color[:90])
+    np.testing.assert_allclose(part.clouds[0].reshape(expected.shape), expected, atol=1e-6)
 
 
 def test_an_empty_cloud_is_a_valid_message():
-    fields = cloud_fields({}, build_cloud(SCENE.rig, {0: DEPTHS[0] * np.nan}, Settings(), None))
-    assert (fields["height"], fields["width"], fields["row_step"], fields["data"].size, len(fields["fields"])) == (
-        1,
-        0,
-        0,
-        0,
-        3,
-    )
+    stream = Stream(rig="single")
+    stream.show(WALL * np.nan)
+    cloud = stream.sent[POINTS][0]
+    assert [cloud["height"], cloud["width"], cloud["row_step"], cloud["data"].size] == [1, 0, 0, 0]
+    assert len(cloud["fields"]) == 3
 
 
 def test_the_cloud_rate_is_limited_by_stamp_also_after_a_jump():
-    running, outputs, settings = pipeline(rig="single"), Outputs(), Settings(cloud_max_rate=10)
-    frames = [*range(20, 29), *range(7)]
-    sent = [
-        k
-        for k in frames
-        if POINTS in dict(outputs.messages(running.process(job(k, (0,))), None, settings, POINTS.__eq__))
-    ]
-    assert sent == [20, 23, 26, 0, 3, 6]
+    stream = Stream(rig="single", cloud__max_rate=10)
+    for frame in [*range(20, 29), *range(7)]:
+        stream.show(WALL, frame=frame)
+    assert [(stamp_of(samples.plain(each)) - START) // PERIOD for each in stream.sent[POINTS]] == [20, 23, 26, 0, 3, 6]
+
+
+def test_a_smaller_image_has_a_camera_info_to_match():
+    info = pinhole_info(Camera(600, 610, 320, 240), (640, 480), 0.1) | {"binning_x": 2, "binning_y": 2}
+    info["roi"] |= {"x_offset": 40, "width": 400, "height": 480}
+    smaller = Camera(150, 152.5, 69.75, 59.75)
+    resized = resized_info(info, camera_of(info), smaller, (100, 120))
+    expected = pinhole_info(smaller, (100, 120), 0.1)
+    assert resized["k"] + resized["p"] == pytest.approx(expected["k"] + expected["p"])
+    assert resized | {"k": 0, "p": 0} == expected | {"k": 0, "p": 0}
 
 
 def test_the_throttle_tells_causes_apart_but_not_numbers():

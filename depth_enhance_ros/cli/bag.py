@@ -2,17 +2,17 @@
 
 import argparse
 import re
+import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..enhance.enhancer import SIDES
 from ..formats.bags.reader import Recording
 from ..formats.bags.salvage import Record
-from ..formats.bags.topics import IMAGES, INFO, find_depth, find_info, named, recorded_unit, static_frames
+from ..formats.bags.topics import recorded_unit
 from ..formats.bags.writer import STORAGES, BagWriter, new_bag
 from ..formats.messages.camera_info import baseline_of, info_fields
 from ..stream.inbox import Inbox
@@ -20,10 +20,12 @@ from ..stream.outputs import POINTS, Outputs, output_topics
 from ..stream.pipeline import Pipeline, Setup
 from ..stream.replay import Sources, replay
 from ..stream.settings import Settings
-from .options import INCOMPLETE, add_intrinsics, add_settings, chosen_parameters, given_intrinsics
+from ..stream.transforms import TransformBuffer
+from .options import INCOMPLETE, add_intrinsics, add_settings, chosen_parameters
 from .progress import Progress
+from .sources import add_sources, find_sources
 
-PAIRS, SINGLES = "pair(s)", "frame(s)"
+SETS, PAIRS, SINGLES = "set(s)", "pair(s)", "frame(s)"
 GIVE_UP = 30  # failures without one success
 
 
@@ -33,11 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="OUT", required=True, help="the ROS 2 bag folder to create"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace OUT if it is a bag")
-    for side in SIDES:
-        parser.add_argument(f"--{side}", metavar="TOPIC", help=f"the {side} depth images, if the bag leaves a choice")
-        parser.add_argument(f"--{side}-info", metavar="TOPIC", help="their CameraInfo")
+    add_sources(parser)
     add_intrinsics(parser)
-    parser.add_argument("--color", metavar="TOPIC", help="colour the cloud from images aligned to the left view")
     parser.add_argument("--keep-input", action="store_true", help="copy the input's topics too")
     parser.add_argument("--sigma", action="store_true", help="write each pixel's expected error")
     parser.add_argument("--no-cloud", action="store_true", help="leave out the cloud, which is most of the size")
@@ -52,73 +51,74 @@ def run(args: argparse.Namespace) -> int:
     if not re.fullmatch(r"(/?[A-Za-z_]\w*)?(/[A-Za-z_]\w*)*/?", args.namespace, re.ASCII):
         raise ValueError(f"--namespace '{args.namespace}' is not a ROS name: use letters, digits, _ and /")
     parameters, started = chosen_parameters(args), time.monotonic()
+    missing: list[str] = []
     with Recording(args.input) as recording:
-        sources = _sources(recording, args, parameters)
-        frames = static_frames(recording)
-        settings = Settings().changed(_implied(recording, sources, parameters, frames.lookup))
-        pipeline = Pipeline(Setup.load(settings), frames.lookup)
+        sources = find_sources(recording, args, Settings().changed(parameters), missing.append)
+        setup = Setup.load(settings := Settings().changed(_implied(recording, sources, parameters)))
+        for cause in missing:
+            print(f"warning: {cause}", file=sys.stderr)
         with new_bag(args.output, args.storage, args.overwrite) as writer:
-            counts = _enhance(recording, sources, pipeline, writer, args)
-    done = " and ".join(f"{counts[kind]} {kind}" for kind in (PAIRS, SINGLES) if counts[kind])
+            counts = _enhance(recording, sources, setup, writer, args)
+    done = " and ".join(f"{counts[kind]} {kind}" for kind in (SETS, PAIRS, SINGLES) if counts[kind])
+    rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
     print(
         f"{args.output}: enhanced {done} of "
-        f"{' and '.join(sources.images)} in {time.monotonic() - started:.1f} s "
-        f"(rig {settings.rig}, sensor {settings.sensor}); "
+        f"{' and '.join(sources.images.values())} in {time.monotonic() - started:.1f} s "
+        f"({rig}, sensor {settings.sensor}); "
         f"{counts['unpaired']} had no partner, {counts['failed']} could not be used"
     )
-    return INCOMPLETE if recording.damage or counts["failed"] else 0
+    return INCOMPLETE if recording.damage or counts["failed"] or missing else 0
 
 
-def _sources(recording: Recording, args: argparse.Namespace, parameters: dict[str, Any]) -> Sources:
-    if args.right and not args.left:
-        raise ValueError("--right needs --left")
-    images = [named(recording, name, IMAGES) for name in (args.left, args.right) if name]
-    images = (images or find_depth(recording, "--left, and --right for a second camera"))[
-        : 1 if parameters.get("rig") == "single" else 2
-    ]
-    infos, first = {}, {}
-    for side, image in enumerate(images):
-        flag = (args.left_info, args.right_info)[side]
-        if not flag and (given := given_intrinsics(args, side)):
-            first[side] = given
-            continue
-        infos[side] = named(recording, flag, (INFO,)) if flag else find_info(recording, image, f"--{SIDES[side]}-info")
-        if (message := next(recording.messages(infos[side]), None)) is None:
-            raise ValueError(f"no message on {infos[side]} can be read; give --intrinsics")
-        first[side] = info_fields(message)
-    return Sources(images, infos, first, named(recording, args.color, IMAGES) if args.color else None)
-
-
-def _implied(recording: Recording, sources: Sources, parameters: dict[str, Any], lookup: Any) -> dict[str, Any]:
+def _implied(recording: Recording, sources: Sources, parameters: dict[str, Any]) -> dict[str, Any]:
     """The parameters, with what the bag says of those that the user left open."""
-    implied: dict[str, Any] = {"depth_scale": unit} if (unit := recorded_unit(recording, sources.images[0])) else {}
+    unit = recorded_unit(recording, next(iter(sources.images.values())))
+    implied: dict[str, Any] = {"depth_scale": unit} if unit else {}
     chosen = Settings().changed(parameters)
-    if len(sources.images) == 1:
+    if not chosen.cameras and list(sources.images) == [0]:
         parameters = parameters | {"rig": "single"}
-    elif chosen.pose:
-        implied["rig"] = "posed"
-    elif not (chosen.baseline or baseline_of(*sources.first_infos.values())):
-        with suppress(ValueError, StopIteration):
-            lookup(*[next(recording.messages(name)).header.frame_id for name in sources.images])
-            implied["rig"] = "posed"
-    return implied | parameters | ({"cloud.color": True} if sources.color else {})
+    elif not (chosen.cameras or sources.images.keys() != {0, 1}):
+        implied |= {"rig": "posed"} if chosen.pose or (not chosen.baseline and _posed_by_tf(recording, sources)) else {}
+    return implied | parameters | ({"cloud.color": True} if sources.colors else {})
+
+
+def _posed_by_tf(recording: Recording, sources: Sources) -> bool:
+    """Whether CameraInfo gives left and right no baseline, and TF links them."""
+    infos = sources.given_infos | {k: info_fields(next(recording.messages(name))) for k, name in sources.infos.items()}
+    frames = [each.header.frame_id for name in sources.images.values() for each in islice(recording.messages(name), 1)]
+    if baseline_of(infos[0], infos[1]) or len(set(frames)) < 2:
+        return False
+    transforms = TransformBuffer()
+    for name in sorted(sources.transforms, reverse=True):  # the static ones first
+        for message in recording.messages(name):
+            transforms.add(message.transforms)
+            if transforms.links(*frames):
+                return True
+    return False
 
 
 def _enhance(
-    recording: Recording, sources: Sources, pipeline: Pipeline, writer: BagWriter, args: argparse.Namespace
+    recording: Recording, sources: Sources, setup: Setup, writer: BagWriter, args: argparse.Namespace
 ) -> Counter[str]:
-    settings, counts, causes = pipeline.setup.settings, Counter[str](), list[str]()
-    inbox, outputs, prefix = Inbox(settings), Outputs(), f"/{args.namespace.strip('/')}/".replace("//", "/")
-    kinds = output_topics(inbox.sides)
+    settings, counts, causes = setup.settings, Counter[str](), list[str]()
+    progress = Progress(recording.counts[leading := next(iter(sources.images.values()))], "frame")
+    topics = [[each.get(k, "") for k in range(len(settings.names))] for each in (sources.images, sources.colors)]
+    pipeline = Pipeline(setup, topics[0], topics[1], progress.inform)
+    inbox, outputs, prefix = (
+        Inbox(settings, progress.warn),
+        Outputs(),
+        f"/{args.namespace.strip('/')}/".replace("//", "/"),
+    )
+    kinds = output_topics(settings.names)
     kept = recording.topics.keys() - {prefix + topic for topic in kinds} if args.keep_input else set()
 
     def wanted(topic: str) -> bool:
-        return not args.no_cloud if topic == POINTS else args.sigma
+        return not args.no_cloud if topic == POINTS else args.sigma or not topic.endswith("/sigma")
 
     def fail(cause: str) -> None:
         counts["failed"] += 1
         causes[:] = [cause]
-        if counts["failed"] >= GIVE_UP and not counts[PAIRS] + counts[SINGLES]:
+        if counts["failed"] >= GIVE_UP and not counts["enhanced"]:
             raise ValueError(cause)
         progress.warn(f"frame skipped: {cause}")
 
@@ -129,23 +129,24 @@ def _enhance(
                     writer.copy(recording, record)
                 except ValueError as error:
                     fail(str(error))
-            if record[0].name == sources.images[0]:
+            if record[0].name == leading:
                 progress.step()
             yield record
 
-    with Progress(recording.counts[sources.images[0]], "frame") as progress:
+    with progress:
         for job in replay(recording, records(), sources, inbox, fail):
             try:
                 enhanced = pipeline.process(job)
             except ValueError as error:
                 fail(str(error))
                 continue
-            logged = max(image.logged for image in job.images.values())
-            for topic, fields in outputs.messages(enhanced, job.color, settings, wanted):
-                writer.write(prefix + topic, kinds[topic], logged, fields)
-            counts[PAIRS if len(job.images) == 2 else SINGLES] += 1
+            counts.update(["enhanced", {1: SINGLES, 2: PAIRS}.get(len(enhanced.views), SETS)])
+            for cause in enhanced.skipped:
+                fail(cause)
+            for topic, fields in outputs.messages(enhanced, settings, wanted):
+                writer.write(prefix + topic, kinds[topic], job.arrival, fields)
             progress.warn(*enhanced.warnings)
-        if counts[SINGLES] > max(counts[PAIRS], 1) and sources.images[1:]:
+        if counts[SINGLES] > max(counts[PAIRS], 1) and len(sources.images) == 2 and not settings.cameras:
             progress.warn(
                 "most frames were enhanced alone: a camera is silent, or the stamps are over --max-skew apart"
             )
@@ -153,6 +154,6 @@ def _enhance(
             progress.warn(f"only a part of {recording.path} could be read, as {recording.damage}")
         if writer.uncopied:
             progress.warn(f"not copied, as the bag does not define their types: {', '.join(sorted(writer.uncopied))}")
-    if not counts[PAIRS] + counts[SINGLES]:
+    if not counts["enhanced"]:
         raise ValueError(f"no frame could be enhanced: {causes[0] if causes else 'none was read whole'}")
-    return counts + Counter(unpaired=inbox.pairer.unpaired)
+    return counts + Counter(unpaired=inbox.unpaired)

@@ -3,35 +3,47 @@
 import argparse
 import re
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..common.checks import error_context
-from ..enhance.enhancer import SIDES
 from ..evaluate.pictures import write_comparison
-from ..formats.files.depth_files import SUFFIXES, depth_paths, read_pixels, write_pixels
+from ..formats.files.depth_files import SUFFIXES, depth_paths, natural_order, read_pixels, write_pixels
 from ..formats.files.middlebury import read_calibration
 from ..formats.messages.clouds import write_cloud
 from ..formats.messages.images import Fields
 from ..formats.units import to_units
-from ..stream.cloud import build_cloud
+from ..stream.cloud import build_cloud, cloud_views
 from ..stream.frames import Frame
+from ..stream.inbox import Job
 from ..stream.pipeline import Enhanced, Pipeline, Setup
 from ..stream.settings import Settings
-from .options import INCOMPLETE, add_intrinsics, add_settings, chosen_parameters, given_intrinsics
+from .options import (
+    INCOMPLETE,
+    add_by_camera,
+    add_intrinsics,
+    add_settings,
+    by_camera,
+    chosen_parameters,
+    given_intrinsics,
+)
 from .progress import Progress
+
+Group = dict[int, Path]  # the images of one frame, by camera
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", nargs="+", type=Path, metavar="IN", help="16-bit PNG, TIFF, PFM or NPY files, or folders"
+        "inputs", nargs="*", type=Path, metavar="IN", help="16-bit PNG, TIFF, PFM or NPY files, or folders"
     )
     parser.add_argument("-o", "--output", type=Path, metavar="FOLDER", required=True)
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in FOLDER")
     parser.add_argument(
         "--right", nargs="+", type=Path, default=[], metavar="IN", help="the right camera's images, in the same order"
     )
+    add_by_camera(parser, "--camera", "IN", "the file or folder of one of any number of cameras, in place of IN")
     add_intrinsics(parser)
     parser.add_argument(
         "--format",
@@ -47,38 +59,75 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    groups = _groups(args)
-    infos = {side: given_intrinsics(args, side) or {} for side in range(len(groups[0]))}
-    if not all(infos.values()):
-        raise ValueError("the images need --intrinsics: fx,fy,cx,cy, a ROS camera YAML or a Middlebury calib.txt")
-    parameters = chosen_parameters(args)
-    rig = "single" if len(infos) == 1 else "posed" if parameters.get("pose") else parameters.get("rig", "rectified")
-    pipeline = Pipeline(Setup.load(settings := Settings().changed(parameters | {"rig": rig, "cloud.color": False})))
-    plans = [_plan(group, args) for group in groups]
+    parameters = chosen_parameters(args) | {"cloud.color": False}
+    if (settings := Settings().changed(parameters)).cameras:
+        groups = _named_groups(args, settings)
+    else:
+        groups = [dict(enumerate(group)) for group in _left_and_right(args)]
+        rig = "single" if len(groups[0]) == 1 else "posed" if settings.pose else settings.rig
+        settings = settings.changed({"rig": rig, "cloud.frame": ""})  # files have no TF to reach it by
+        if len(groups[0]) > len(settings.names):
+            raise ValueError("rig is single, but there are right images")
+    infos, missing = _infos(args, settings)
+    groups = [kept for group in groups if (kept := {camera: group[camera] for camera in group if camera in infos})]
+    plans = [_plan(group, settings, args) for group in groups]
     _check_free(plans, groups, args.overwrite)
-    failed = 0
+    failed = skipped = 0
     with Progress(len(groups), "frame") as progress:
+        progress.warn(*missing)
+        # A file and its folder stand for the topic, whose name says whether the images are rectified.
+        sources = ["/".join(groups[0].get(camera, Path()).parts[-2:]) for camera in range(len(settings.names))]
+        pipeline = Pipeline(Setup.load(settings), sources, notify=progress.inform)
         for group, plan in zip(groups, plans, strict=True):
             try:
-                frames = {side: _read(path, infos[side], settings, args) for side, path in enumerate(group)}
-                with error_context(group[0]):
-                    enhanced = pipeline.enhance(frames, infos)
+                with error_context(group[min(group)]):
+                    enhanced = pipeline.process(Job(group, infos, dict.fromkeys(infos, "")), partial(_read, args))
             except ValueError as error:
                 if (failed := failed + 1) == len(groups):
                     raise
                 progress.warn(f"skipped {error}")
                 continue
             _write(enhanced, plan, settings)
-            progress.warn(*enhanced.warnings)
+            skipped += len(enhanced.skipped)
+            progress.warn(*enhanced.warnings, *(f"skipped {cause}" for cause in enhanced.skipped))
             progress.step()
-    print(
-        f"{args.output}: enhanced {len(groups) - failed} of {len(groups)} frames (rig {rig}, sensor {settings.sensor})"
-    )
-    return INCOMPLETE if failed else 0
+    rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
+    print(f"{args.output}: enhanced {len(groups) - failed} of {len(groups)} frames ({rig}, sensor {settings.sensor})")
+    return INCOMPLETE if failed or skipped or missing else 0
 
 
-def _groups(args: argparse.Namespace) -> list[tuple[Path, ...]]:
+def _infos(args: argparse.Namespace, settings: Settings) -> tuple[dict[int, Fields], list[str]]:
+    """Each camera's intrinsics, and a warning for each camera that has none."""
+    given = {camera: given_intrinsics(args, settings, camera) for camera in range(len(settings.names))}
+    if not (infos := {camera: info for camera, info in given.items() if info}):
+        raise ValueError("the images need --intrinsics: fx,fy,cx,cy, a ROS camera YAML or a Middlebury calib.txt")
+    names = [name for camera, name in enumerate(settings.names) if camera not in infos]
+    return infos, [f"the {name} camera is left out; give --camera-intrinsics {name}=X" for name in names]
+
+
+def _named_groups(args: argparse.Namespace, settings: Settings) -> list[Group]:
+    """The images of each frame. Where the cameras have different numbers of them, they are matched by name."""
+    inputs = {camera: Path(path).expanduser() for camera, path in by_camera(args, "camera", settings).items()}
+    if not inputs and len(args.inputs) == len(settings.names):
+        inputs = dict(enumerate(args.inputs))
+    elif args.inputs or len(inputs) < len(settings.names):
+        raise ValueError(f"give one IN, or one --camera NAME=IN, for each of {', '.join(settings.names)}")
+    if args.right:
+        raise ValueError("--right does not go with cameras; give --camera NAME=IN")
+    paths = {camera: depth_paths(inputs[camera]) for camera in sorted(inputs)}
+    if empty := [inputs[camera] for camera in paths if not paths[camera]]:
+        raise ValueError(f"{empty[0]} holds no depth images ({', '.join(SUFFIXES)})")
+    if len(set(map(len, paths.values()))) == 1:
+        return [dict(enumerate(group)) for group in zip(*paths.values(), strict=True)]
+    by_stem = {camera: {path.stem: path for path in each} for camera, each in paths.items()}
+    stems = dict.fromkeys(path.stem for path in natural_order(path for each in paths.values() for path in each))
+    return [{camera: each[stem] for camera, each in by_stem.items() if stem in each} for stem in stems]
+
+
+def _left_and_right(args: argparse.Namespace) -> list[tuple[Path, ...]]:
     """The one or two images of each frame."""
+    if not args.inputs:
+        raise ValueError("name the images: IN, or --camera NAME=IN for each of any number of cameras")
     folder = args.inputs[0]
     if len(args.inputs) == 1 and not args.right and (folder / "calib.txt").is_file():
         args.intrinsics = args.intrinsics or str(folder / "calib.txt")
@@ -93,29 +142,31 @@ def _groups(args: argparse.Namespace) -> list[tuple[Path, ...]]:
     return list(zip(left, right, strict=True) if right else zip(left))
 
 
-def _read(path: Path, info: Fields, settings: Settings, args: argparse.Namespace) -> Frame:
+def _read(args: argparse.Namespace, path: Path, info: Fields, settings: Settings) -> Frame:
     pixels = read_pixels(path)
     with error_context(path):
         if re.match(r"disp(?![a-z])|disparity", path.name) and pixels.dtype.kind == "f":
-            if not args.intrinsics.lower().endswith(".txt"):
+            if not (args.intrinsics or "").lower().endswith(".txt"):
                 raise ValueError("by its name this is disparity, so give its calib.txt as --intrinsics, or rename it")
             pixels = read_calibration(Path(args.intrinsics)).depth(pixels)
         return Frame.from_pixels(pixels, info, {"frame_id": ""}, 0, settings)
 
 
-def _plan(group: tuple[Path, ...], args: argparse.Namespace) -> dict[tuple[str, int], Path]:
-    """Where each product of a frame goes, by kind and side."""
-    plan = {("cloud", 0): args.output / f"{group[0].stem}.{args.cloud}"} if args.cloud != "none" else {}
-    for side in range(len(group)):
-        stem = group[0].stem + (f"_{SIDES[side]}" if group[1:] else "")
-        plan["depth", side] = args.output / f"{stem}.{args.format}"
+def _plan(group: Group, settings: Settings, args: argparse.Namespace) -> dict[tuple[str, int], Path]:
+    """Where each product of a frame goes, by kind and camera."""
+    first = min(group)
+    frame = group[first].stem
+    plan = {("cloud", first): args.output / f"{frame}.{args.cloud}"} if args.cloud != "none" else {}
+    for camera in group:
+        stem = frame + (f"_{settings.names[camera]}" if settings.names[1:] else "")
+        plan["depth", camera] = args.output / f"{stem}.{args.format}"
         if args.sigma:
-            plan["sigma", side] = args.output / f"{stem}_sigma.tiff"
-    return plan if args.no_picture else plan | {("picture", 0): args.output / f"{group[0].stem}_comparison.png"}
+            plan["sigma", camera] = args.output / f"{stem}_sigma.tiff"
+    return plan if args.no_picture else plan | {("picture", first): args.output / f"{frame}_comparison.png"}
 
 
-def _check_free(plans: list[dict[tuple[str, int], Path]], groups: list[tuple[Path, ...]], overwrite: bool) -> None:
-    inputs = {path.resolve() for group in groups for path in group}
+def _check_free(plans: list[dict[tuple[str, int], Path]], groups: list[Group], overwrite: bool) -> None:
+    inputs = {path.resolve() for group in groups for path in group.values()}
     for path, count in Counter(path for plan in plans for path in plan.values()).items():
         if count > 1:
             raise ValueError(f"{count} inputs share the name {path.stem}; give each folder a run of its own")
@@ -126,14 +177,16 @@ def _check_free(plans: list[dict[tuple[str, int], Path]], groups: list[tuple[Pat
 
 
 def _write(enhanced: Enhanced, plan: dict[tuple[str, int], Path], settings: Settings) -> None:
-    for (kind, side), path in plan.items():
-        depth = enhanced.depths[side]
+    for (kind, camera), path in plan.items():
+        if kind == "cloud" and (views := cloud_views(enhanced.views, settings)):
+            write_cloud(path, build_cloud(list(views.values()), settings))
+        if (view := enhanced.views.get(camera)) is None:
+            continue
         if kind == "depth":
-            write_pixels(path, to_units(depth, settings.depth_scale) if path.suffix == ".png" else depth)
+            rounded = path.suffix == ".png"
+            write_pixels(path, to_units(view.depth, settings.depth_scale) if rounded else view.with_infinities())
         elif kind == "sigma":
-            write_pixels(path, enhanced.sigma(side))
-        elif kind == "cloud":
-            write_cloud(path, build_cloud(enhanced.result.rig, enhanced.depths, settings, None))
-        else:
-            before = np.where(np.isnan(depth), np.nan, enhanced.frames[side].depth)
-            write_comparison(path, enhanced.result.rig.cameras[side], {"before": before, "after": depth})
+            write_pixels(path, view.sigma())
+        elif kind == "picture":
+            before = np.where(np.isnan(view.depth) | ~(view.raw() > 0), np.nan, view.raw())
+            write_comparison(path, view.camera, {"before": before, "after": view.depth})

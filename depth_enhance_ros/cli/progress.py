@@ -22,6 +22,9 @@ class Progress:
     def step(self) -> None:
         self._bar.update()
 
+    def inform(self, message: str) -> None:
+        tqdm.write(message, file=sys.stderr)
+
     def warn(self, *warnings: str) -> None:
         """Each cause once."""
         for warning in filter(self._throttle.allows, warnings):

@@ -1,58 +1,50 @@
 """The node that enhances depth images and publishes the cloud."""
 
-import math
 import sys
 import time
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs import msg
 
-from ..enhance.enhancer import SIDES
 from ..stream.inbox import Inbox, Job
 from ..stream.outputs import POINTS, Outputs, output_topics
+from ..stream.pairing import SECOND
 from ..stream.pipeline import Pipeline, Setup
+from ..stream.placement import needs_transforms
 from ..stream.settings import Settings
 from ..stream.warm_up import warm_up
 from .health import Health
-from .listener import CHECK_PERIOD, Listener
+from .inputs import CameraInputs
+from .listener import CHECK_PERIOD
 from .messages import to_message
 from .parameters import declare
 from .running import QUIET, BaseNode, run
-from .transforms import Transforms
+from .transforms import TransformListener
 from .worker import Worker
+
+LONGEST_WAIT = SECOND  # for a missing camera, colour or transform, when no later image comes to end the wait
 
 
 class EnhanceNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("enhance_node")
         settings = declare(self, Settings(), self._change)
-        self._pipeline = Pipeline(Setup.load(settings), self._transforms(settings))
-        self._inbox, self._outputs, self._health = Inbox(settings), Outputs(), Health()
-        sides = self._inbox.sides
-        self._kinds = output_topics(sides)
+        setup, self._outputs, self._health = Setup.load(settings), Outputs(), Health()
+        self._inbox = Inbox(settings, self.log_throttled)
+        self._cameras = [CameraInputs(self, camera, self._inbox, self._submit) for camera in range(len(settings.names))]
+        topics = [each.images.topic for each in self._cameras], [each.color_topic for each in self._cameras]
+        self._pipeline = Pipeline(setup, *topics, self._inform)
+        self._kinds = output_topics(settings.names)
         # Few clouds are queued, as each takes tens of megabytes.
         self._outputs_by_topic = {
             topic: self.reliable_publisher(getattr(msg, kind), topic, 2 if topic == POINTS else 5)
             for topic, kind in self._kinds.items()
         }
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._images, self._infos = [], []
-        for side in sides:
-            on_image, on_info = (
-                partial(self._take, add, side) for add in (self._inbox.add_image, self._inbox.add_info)
-            )
-            self._images.append(
-                Listener(self, msg.Image, f"{SIDES[side]}/image_rect", on_image, settings.image_transport)
-            )
-            self._infos.append(Listener(self, msg.CameraInfo, f"{SIDES[side]}/camera_info", on_info))
-        self._listeners = [*self._infos, *self._images]
-        if settings.cloud_color:
-            self._listeners.append(
-                Listener(self, msg.Image, "left/image_color", partial(self._take, self._inbox.add_color))
-            )
+        self._cloud_frame: str | None = None
+        self._transforms: TransformListener | None = None
+        self._listen_to_transforms(settings)
         self._worker = Worker(self._prepare, self._work, self._reject)
         self.every(CHECK_PERIOD, self._listen)
         self.every(1.0, self._report)
@@ -60,42 +52,52 @@ class EnhanceNode(BaseNode):
     def stop(self) -> bool:
         return self._worker.stop()
 
-    def _transforms(self, settings: Settings) -> Transforms | None:
-        if settings.rig == "posed" and not settings.pose:
+    def _inform(self, message: str) -> None:
+        self.get_logger().info(message)
+
+    def _listen_to_transforms(self, settings: Settings) -> None:
+        if self._transforms is None and needs_transforms(settings):
             try:
-                return Transforms(self)
+                self._transforms = TransformListener(
+                    self, lambda *given: self._submit(self._inbox.add_transforms(*given))
+                )
             except ValueError as error:
-                self.log_throttled(str(error), error=True)
-        return None
+                self.log_throttled(str(error))
 
     def _change(self, parameters: dict[str, Any]) -> None:
         self._pipeline.setup = self._pipeline.setup.changed(parameters)
-        self._inbox.pairer.max_skew = self._pipeline.setup.settings.max_skew
+        self._inbox.settings = self._pipeline.setup.settings
+        self._listen_to_transforms(self._inbox.settings)
 
     def _prepare(self) -> None:
-        self.get_logger().info("loading kernels; the first start compiles them, which can take a minute")
+        self._inform("loading kernels; the first start compiles them, which can take a minute")
         warm_up(setup := self._pipeline.setup)
         self._health.output_at = time.monotonic()
-        topics = " and ".join(listener.topic for listener in self._images)
-        self.get_logger().info(f"ready: {setup.settings.method} with sensor '{setup.sensors[0].name}' on {topics}")
+        topics = " and ".join(camera.images.topic for camera in self._cameras)
+        self._inform(f"ready: {setup.settings.method} with sensor '{setup.sensors[0].name}' on {topics}")
 
     def _listen(self) -> None:
-        # Images are subscribed to only once they can be handled. A CameraInfo may come just once, so not it.
-        for listener in self._listeners if self._worker.ready.is_set() else self._infos:
-            listener.adapt()
+        for camera in self._cameras:
+            camera.adapt(self._worker.ready.is_set())
+        self._submit(self._inbox.expire(time.monotonic_ns() - LONGEST_WAIT))
 
-    def _take(self, add: Callable[..., list[Job]], *arguments: Any) -> None:
-        for job in add(*arguments):
-            self._worker.submit((job, time.monotonic()), frozenset(job.images))
+    def _submit(self, jobs: list[Job]) -> None:
+        for job in jobs:
+            self._worker.submit(job, frozenset(job.images))
 
-    def _work(self, item: tuple[Job, float]) -> None:
-        (job, arrived), started = item, time.monotonic()
+    def _work(self, job: Job) -> None:
+        started = time.monotonic()
         enhanced = self._pipeline.process(job)
-        for topic, fields in self._outputs.messages(enhanced, job.color, self._pipeline.setup.settings, self._wanted):
+        for topic, fields in self._outputs.messages(enhanced, self._pipeline.setup.settings, self._wanted):
             self._outputs_by_topic[topic].publish(to_message(self._kinds[topic], fields))
-        self._health.done(arrived, started, enhanced.result.agreement, enhanced.warnings)
+        self._health.done(job.arrival / SECOND, started, self._pipeline.agreement.worst, enhanced.warnings)
+        for cause in enhanced.skipped:
+            self._reject(cause)
         for warning in enhanced.warnings:
             self.log_throttled(warning)
+        if enhanced.cloud_header and (frame := enhanced.cloud_header["frame_id"]) != self._cloud_frame:
+            self._cloud_frame = frame
+            self._inform(f"the cloud is in the frame '{frame}': make that rviz2's fixed frame, as frame:={frame} does")
 
     def _wanted(self, topic: str) -> bool:
         return self._outputs_by_topic[topic].get_subscription_count() > 0
@@ -109,36 +111,44 @@ class EnhanceNode(BaseNode):
         concerns = self._concerns() if ready else ["compiling kernels"]
         for concern in concerns if ready else ():
             self.log_throttled(concern)
-        received = sum(listener.count for listener in self._images)
-        counts = {"received": received, "dropped": self._worker.dropped, "unpaired": self._inbox.pairer.unpaired}
+        if self._inbox.by_arrival:  # which the log has said once
+            concerns.append("stamps are zero or repeat, so images go by their time of arrival")
+        counts = {
+            "received": sum(camera.images.count for camera in self._cameras),
+            "lost": sum(camera.losses.total for camera in self._cameras),
+            "dropped": self._worker.dropped,
+            "unpaired": self._inbox.unpaired,
+        }
         report = DiagnosticArray(
             status=[self._health.status(f"{self.get_fully_qualified_name()}: depth", concerns, counts)]
         )
         report.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(report)
+        if self._transforms:
+            self._transforms.follow_moving(self._inbox.needs_moving_transforms())
 
     def _concerns(self) -> list[str]:
-        alone = [side for side in self._inbox.sides if self._inbox.pairer.alone(side)]
-        mismatch = "the two cameras' stamps are more than max_skew apart"
         if time.monotonic() - self._health.output_at < QUIET:
-            if len(alone) == 1:
-                side, topic = alone[0], self._images[1 - alone[0]].topic
-                return [
-                    f"the {SIDES[1 - side]} camera is silent on {topic}, so the {SIDES[side]} one is enhanced alone"
-                ]
-            return [f"{mismatch}, so each is enhanced alone"] if alone else []
-        quiet = [each.silence(QUIET) for each in self._images] + [each.silence(math.inf) for each in self._infos]
-        if any(quiet):
-            return ["waiting for " + ", ".join(filter(None, quiet))]
+            return [concern for camera in self._cameras for concern in camera.concerns()] or self._pair_concerns()
+        if awaited := [topic for camera in self._cameras for topic in camera.awaited()]:
+            return ["waiting for " + ", ".join(awaited)]
         if self._health.fault():
             return []
         if self._worker.busy:
             return ["busy with one frame, perhaps compiling kernels for a new setting"]
-        return [
-            "waiting for a left and a right image with stamps within max_skew"
-            if self._images[1:]
-            else "waiting for the next image"
-        ]
+        if self._cameras[1:] and not self._inbox.settings.cameras:
+            return ["waiting for a left and a right image with stamps within max_skew"]
+        return ["waiting for the next image"]
+
+    def _pair_concerns(self) -> list[str]:
+        paired = [each for camera, each in enumerate(self._cameras) if not self._inbox.alone(camera)]
+        if not paired:
+            return ["the two cameras' stamps are more than max_skew apart, so each is enhanced alone"]
+        if len(paired) < len(self._cameras):
+            return [
+                f"the {paired[0].name} camera is silent on {paired[0].images.topic}, so the other is enhanced alone"
+            ]
+        return []
 
 
 def main() -> int:

@@ -1,5 +1,6 @@
 """A subscription that suits itself to whoever publishes."""
 
+import re
 import time
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
+from ..stream.settings import TRANSPORTS
+
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
 except ImportError:  # Humble
@@ -17,6 +20,11 @@ except ImportError:  # Humble
 POLICIES: dict[str, Any] = {"reliability": ReliabilityPolicy, "durability": DurabilityPolicy, "history": HistoryPolicy}
 DEPTH = 5
 CHECK_PERIOD = 0.1
+
+
+def info_beside(topic: str) -> str:
+    """The CameraInfo topic that belongs to an image topic, as image_transport names it."""
+    return re.sub(rf"[^/]+(/({'|'.join(TRANSPORTS[1:])}))?$", "camera_info", topic, count=1)
 
 
 class Listener:
@@ -29,17 +37,19 @@ class Listener:
         self, node: Node, kind: Any, name: str, callback: Callable[[Any], None], transport: str = "raw"
     ) -> None:
         self._node, self._kind, self._callback = node, kind, callback
-        self.topic = node.resolve_topic_name(name)
         if transport != "raw":
-            self._kind, self.topic = CompressedImage, f"{self.topic.removesuffix('/' + transport)}/{transport}"
-        self.count, self.heard_at = 0, -float("inf")
+            self._kind, base = CompressedImage, node.resolve_topic_name(name)
+            name = name if base.endswith(f"/{transport}") else f"{base}/{transport}"
+        # rclpy remaps each name that it is given, so it must never be given `topic`, which is remapped already.
+        self._name, self.topic = name, node.resolve_topic_name(name)
+        self.count, self.heard_at, self.best_effort = 0, -float("inf"), False
         self._overrides = self._declare_overrides()
         self._subscription: Any = None
         self._terms: object = None
 
     def adapt(self) -> None:
         """Call this often: publishers come and go."""
-        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        publishers = self._node.get_publishers_info_by_topic(self._name)
         if self._subscription is not None and not publishers:
             return
         offered, kind = [publisher.qos_profile for publisher in publishers], self._kind
@@ -57,15 +67,16 @@ class Listener:
             # A mismatch mends itself at the next call, unless the user asked for it.
             events = None if self._overrides else SubscriptionEventCallbacks(use_default_callbacks=False)
             qos, self._terms = QoSProfile(**policies), (kind, policies)
+            self.best_effort = qos.reliability == ReliabilityPolicy.BEST_EFFORT
             self._subscription = self._node.create_subscription(
-                kind, self.topic, self._hear, qos, event_callbacks=events
+                kind, self._name, self._hear, qos, event_callbacks=events
             )
 
     def silence(self, seconds: float) -> str | None:
         """The topic and why it may be quiet, if nothing came for this long."""
         if self.count and time.monotonic() - self.heard_at <= seconds:
             return None
-        if not self._node.count_publishers(self.topic):
+        if not self._node.get_publishers_info_by_topic(self._name):
             return f"{self.topic} (nobody publishes it)"
         return f"{self.topic} (it has a publisher, but nothing arrives)"
 

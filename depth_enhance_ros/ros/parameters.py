@@ -1,35 +1,34 @@
 """A table of settings as ROS parameters."""
 
-import difflib
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import Field
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
-from ..stream.parameter_set import ParameterSet, constraint, parameter_name
+from ..stream.parameter_file import misspelt
+from ..stream.parameter_set import ParameterSet, constraint
 
 Settings = TypeVar("Settings", bound=ParameterSet)
 
 
 def declare(node: Node, defaults: Settings, change: Callable[[dict[str, Any]], None] | None = None) -> Settings:
     """The settings at start-up. Later changes go to `change`, which refuses one by raising ValueError."""
-    values = {}
-    for each in fields(defaults):
-        # Dynamic typing lets `baseline:=1` stand for 1.0; the table checks the types.
-        descriptor = ParameterDescriptor(
-            description=each.metadata["description"],
-            additional_constraints=constraint(each),
-            read_only=each.metadata["fixed"] or change is None,
-            dynamic_typing=True,
-        )
-        values[parameter_name(each)] = node.declare_parameter(parameter_name(each), each.default, descriptor).value
 
-    # ROS ignores parameters that a node lacks, as files are shared between nodes; a near miss is likely a slip.
-    for name in getattr(node, "_parameter_overrides", {}).keys() - values.keys():
-        for meant in difflib.get_close_matches(name, values, 1, 0.8):
-            node.get_logger().warning(f"there is no parameter '{name}'; did you mean '{meant}'?")
+    def declared(table: dict[str, Field[Any]]) -> dict[str, Any]:
+        return {
+            name: node.declare_parameter(name, each.default, _descriptor(each, change is None)).value
+            for name, each in table.items()
+            if not node.has_parameter(name)
+        }
+
+    values = declared(ParameterSet.parameters(defaults))
+    try:
+        values |= declared(defaults.changed(values).parameters())  # those of the cameras that the first ones name
+    finally:
+        for hint in misspelt(getattr(node, "_parameter_overrides", {}), values):
+            node.get_logger().warning(hint)
 
     def on_set(parameters: list[Any]) -> SetParametersResult:
         try:
@@ -42,3 +41,13 @@ def declare(node: Node, defaults: Settings, change: Callable[[dict[str, Any]], N
 
     node.add_on_set_parameters_callback(on_set)
     return defaults.changed(values)
+
+
+def _descriptor(each: Field[Any], read_only: bool) -> ParameterDescriptor:
+    # Dynamic typing lets `baseline:=1` stand for 1.0; the table checks the types.
+    return ParameterDescriptor(
+        description=each.metadata["description"],
+        additional_constraints=constraint(each),
+        read_only=each.metadata["fixed"] or read_only,
+        dynamic_typing=True,
+    )

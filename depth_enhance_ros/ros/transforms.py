@@ -1,21 +1,38 @@
-"""The pose of one frame in another, from TF."""
+"""Subscriptions to /tf and /tf_static."""
+
+from collections.abc import Callable
+from typing import Any
 
 from rclpy.node import Node
-from rclpy.time import Time
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from ..common.arrays import Array
 from ..common.optional import require
-from ..geometry.poses import transform_matrix
+
+DEPTH = 100  # as tf2_ros has it
 
 
-class Transforms:
-    def __init__(self, node: Node) -> None:
-        self._tf = require("tf2_ros", "a posed rig", "install it, or set the parameter pose to x y z qx qy qz qw")
-        self._buffer = self._tf.Buffer()
-        self._listener = self._tf.TransformListener(self._buffer, node)
+class TransformListener:
+    """`callback` takes a message's transforms, and whether they are static."""
 
-    def __call__(self, target: str, source: str) -> Array:
-        try:
-            return transform_matrix(self._buffer.lookup_transform(target, source, Time()).transform)
-        except self._tf.TransformException as error:
-            raise ValueError(f"TF says: {error}") from error
+    def __init__(self, node: Node, callback: Callable[[Any, bool], None]) -> None:
+        advice = "install it, or give each camera's pose as a parameter"
+        self._kind = require("tf2_msgs.msg", "reading TF", advice).TFMessage
+        self._node, self._callback = node, callback
+        latched = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        node.create_subscription(self._kind, "/tf_static", self._take_static, latched)
+        self._moving: Any = None
+        self.follow_moving(True)
+
+    def follow_moving(self, wanted: bool) -> None:
+        """A robot sends hundreds of messages a second on /tf, which a rigid rig need not pay for."""
+        if wanted and self._moving is None:
+            self._moving = self._node.create_subscription(self._kind, "/tf", self._take_moving, DEPTH)
+        elif not wanted and self._moving is not None:
+            self._node.destroy_subscription(self._moving)
+            self._moving = None
+
+    def _take_static(self, message: Any) -> None:
+        self._callback(message.transforms, True)
+
+    def _take_moving(self, message: Any) -> None:
+        self._callback(message.transforms, False)

@@ -22,13 +22,16 @@ class Worker:
         self._thread.start()
 
     def submit(self, job: Any, sources: frozenset[int] = frozenset()) -> None:
-        """It replaces the waiting jobs whose sources it covers, so that one camera cannot crowd out the other."""
+        """It replaces the waiting jobs whose sources it covers, so that one camera cannot crowd out another."""
         with self._change:
             covered = [each for each in self._jobs if each <= sources]
             self.dropped += len(covered)
-            for each in set(covered) - {sources}:
-                del self._jobs[each]
-            self._jobs[sources] = job  # in its forerunner's place in the line
+            # It takes its forerunner's place in the line, unless it would overtake an older image of its cameras.
+            overtakes = any(each & sources and each not in covered for each in self._jobs)
+            for each in covered:
+                if each != sources or overtakes:
+                    del self._jobs[each]
+            self._jobs[sources] = job
             self._change.notify()
 
     def stop(self, timeout: float = 2.0) -> bool:

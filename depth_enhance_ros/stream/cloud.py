@@ -1,91 +1,53 @@
 """The published cloud: filtered, thinned and coloured as the settings say."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..common.arrays import Array, Depth
-from ..common.jit import kernel
-from ..formats.messages.clouds import pack_color
-from ..geometry.camera import lens
-from ..geometry.rig import Rig
-from ..geometry.strays import JOINED, remove_flying, remove_speckles
+from ..geometry.cloud import write_points
+from ..geometry.strays import remove_flying, remove_speckles
+from .color import GREY, ColorView, paint
 from .settings import Settings
+from .views import EnhancedView
 
-GREY = pack_color(np.full((1, 3), 128))[0]  # for points that the colour image does not show
+
+def cloud_views(views: dict[int, EnhancedView], settings: Settings) -> dict[int, EnhancedView]:
+    """Those that go into the cloud. An organized one holds the first camera's alone."""
+    placed = {camera: view for camera, view in views.items() if view.pose is not None}
+    return {camera: view for camera, view in placed.items() if not (settings.cloud_organized and camera)}
 
 
-def build_cloud(rig: Rig, depths: dict[int, Depth], settings: Settings, color: Array | None) -> Array:
-    """(N, 3) points of every view, or (rows, columns, 3) of the left one. Colour adds a fourth column."""
+def build_cloud(views: Sequence[EnhancedView], settings: Settings, colors: Sequence[ColorView] = ()) -> Array:
+    """(N, 3) points of the views, or (rows, columns, 3) of one if organized. Colour adds a fourth column."""
     stride, organized = settings.cloud_stride, settings.cloud_organized
-    shapes = {side: depth[::stride, ::stride].shape for side, depth in depths.items() if not (organized and side)}
-    cloud = np.empty((sum(rows * columns for rows, columns in shapes.values()), 3 + settings.cloud_color), np.float32)
-    span, count = (settings.cloud_min_range, settings.cloud_max_range or np.inf), 0
-    for side in shapes:
-        camera, depth = rig.cameras[side], depths[side]
-        if settings.cloud_remove_flying:
-            depth = remove_flying(depth, camera.fx)
-        if settings.cloud_speckle_size:
-            depth = remove_speckles(depth, settings.cloud_speckle_size)
-        pose = (rig.left_from_right if side else np.eye(4))[:3].astype(np.float32, order="C")
-        count = _append(depth, lens(camera), pose, stride, span, organized, cloud, count)
-    cloud = cloud[:count]
-    if color is not None and 0 in depths:
-        if abs(color.shape[1] * depths[0].shape[0] / (color.shape[0] * depths[0].shape[1]) - 1) > 0.02:
-            raise ValueError(
-                f"the colour image is {color.shape[1]}x{color.shape[0]} and the left depth "
-                f"{depths[0].shape[1]}x{depths[0].shape[0]}; colour must be aligned to the left view"
-            )
-        _paint(cloud, lens(rig.cameras[0]), depths[0], pack_color(color))
-    elif settings.cloud_color:
-        cloud[:, 3] = GREY
-    return cloud.reshape(*shapes[0], -1) if organized else cloud
+    room = sum(view.depth[::stride, ::stride].size for view in views)
+    cloud, count = np.empty((room, 3 + settings.cloud_color), np.float32), 0
+    for view in views:
+        depth, near, far = _filtered(view, settings)
+        start = count
+        count += write_points(
+            cloud[count:], view.camera, depth, view.pose, stride=stride, near=near, far=far, organized=organized
+        )
+        if settings.cloud_color:
+            cloud[start:count, 3] = GREY
+            own = [color for color in colors if color.owner is view]
+            for color in own or colors:
+                paint(cloud[start:count], view, color)
+    return cloud.reshape(*views[0].depth[::stride, ::stride].shape, -1) if organized else cloud[:count]
 
 
-@kernel
-def _append(
-    depth: Depth,
-    camera: tuple[float, float, float, float],
-    pose: Array,
-    stride: int,
-    span: tuple[float, float],
-    keep_missing: bool,
-    cloud: Array,
-    count: int,
-) -> int:
-    fx, fy, cx, cy = camera
-    line = np.empty((4, (depth.shape[1] + stride - 1) // stride), np.float32)
-    rays, values = np.empty_like(line[0]), line[3]
-    for k in range(rays.size):
-        rays[k] = (k * stride - cx) / fx
-    near, far, nan = np.float32(span[0]), np.float32(span[1]), np.float32(np.nan)
-    for v in range(0, depth.shape[0], stride):
-        # The arithmetic has loops of its own, which vectorise; the one that packs the points cannot.
-        for k in range(rays.size):
-            z = depth[v, k * stride]
-            values[k] = z if (z >= near) & (z <= far) else nan
-        for axis in range(3):
-            across, rest, shift = (
-                pose[axis, 0],
-                np.float32(pose[axis, 1] * (v - cy) / fy + pose[axis, 2]),
-                pose[axis, 3],
-            )
-            out = line[axis]
-            for k in range(rays.size):
-                out[k] = (across * rays[k] + rest) * values[k] + shift
-        for k in range(rays.size):
-            at = np.uint64(count)
-            cloud[at, 0], cloud[at, 1], cloud[at, 2] = line[0, k], line[1, k], line[2, k]
-            count += keep_missing | (values[k] > 0)
-    return count
-
-
-@kernel
-def _paint(cloud: Array, camera: tuple[float, float, float, float], depth: Depth, color: Array) -> None:
-    """Give each point the colour of the left pixel that shows it."""
-    fx, fy, cx, cy = camera
-    height, width = depth.shape
-    for k in range(len(cloud)):
-        z = cloud[k, 2]
-        u, v = fx * cloud[k, 0] / z + cx + 0.5, fy * cloud[k, 1] / z + cy + 0.5
-        cloud[k, 3] = GREY
-        if z > 0 and 0 <= u < width and 0 <= v < height and not depth[int(v), int(u)] < z * (1 - JOINED):
-            cloud[k, 3] = color[int(v) * color.shape[0] // height, int(u) * color.shape[1] // width]
+def _filtered(view: EnhancedView, settings: Settings) -> tuple[Depth, float, float]:
+    """The depth, and the nearest and farthest of it to keep."""
+    depth, near, far = view.depth, settings.cloud_min_range, settings.cloud_max_range or np.inf
+    if settings.cloud_remove_flying:
+        depth = remove_flying(depth, view.camera.fx)
+    if settings.cloud_speckle_size:
+        depth = remove_speckles(depth, settings.cloud_speckle_size)
+    if not (clearing := settings.cloud_clearing_range):
+        return depth, near, far
+    # A pixel clears only as far as it is known to be free: past the limits, and past the point that is put there.
+    raw = view.raw()
+    beyond = np.where(np.isnan(view.depth) & (raw > view.sensor.max_depth), raw, np.where(depth > far, depth, 0))
+    kept = np.where((depth >= near) & (depth <= far), depth, np.float32(np.nan))
+    return np.where(beyond >= clearing, np.float32(clearing), kept), 0.0, np.inf

@@ -1,13 +1,12 @@
 """The messages that a result becomes, as dicts of fields."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Sequence
 
-from ..enhance.enhancer import SIDES
+from ..common.arrays import Array
 from ..formats.messages.clouds import cloud_fields
-from ..formats.messages.images import Fields, color_pixels, image_fields
+from ..formats.messages.images import Fields, image_fields
 from ..formats.units import to_units
-from .cloud import build_cloud
+from .cloud import build_cloud, cloud_views
 from .pairing import SECOND
 from .pipeline import Enhanced
 from .settings import Settings
@@ -16,53 +15,59 @@ POINTS = "enhanced/points"
 KINDS = {"image_rect": "Image", "camera_info": "CameraInfo", "sigma": "Image"}
 
 
-def output_topics(sides: tuple[int, ...]) -> dict[str, str]:
+def output_topics(names: Sequence[str]) -> dict[str, str]:
     """Each topic's type in sensor_msgs."""
-    topics = {f"enhanced/{SIDES[side]}/{name}": kind for side in sides for name, kind in KINDS.items()}
+    topics = {f"enhanced/{name}/{topic}": kind for name in names for topic, kind in KINDS.items()}
     return topics | {POINTS: "PointCloud2"}
 
 
 class Outputs:
     def __init__(self) -> None:
         self._cloud_due: float | None = None
+        self._in_last_cloud: set[int] = set()
+        self._colored_at: int | None = None
 
     def messages(
-        self, enhanced: Enhanced, color: Any, settings: Settings, wanted: Callable[[str], bool]
+        self, enhanced: Enhanced, settings: Settings, wanted: Callable[[str], bool]
     ) -> Iterator[tuple[str, Fields]]:
-        """(topic, fields), the cheapest first. Sigma and the cloud are made only if `wanted`."""
-        for side, frame in enhanced.frames.items():
-            depth = enhanced.depths[side]
-            pixels = depth if settings.output_encoding == "32FC1" else to_units(depth, settings.depth_scale)
-            size = {} if frame.info["width"] else {"height": depth.shape[0], "width": depth.shape[1]}
-            yield f"enhanced/{SIDES[side]}/camera_info", frame.info | size | {"header": frame.header}
-            yield f"enhanced/{SIDES[side]}/image_rect", image_fields(frame.header, pixels)
-        for side, frame in enhanced.frames.items():
-            if wanted(topic := f"enhanced/{SIDES[side]}/sigma"):
-                yield topic, image_fields(frame.header, enhanced.sigma(side))
-        header, now = enhanced.cloud_header, enhanced.frames[min(enhanced.frames)].stamp / SECOND
-        has_points = 0 in enhanced.frames or not settings.cloud_organized
-        if header and has_points and wanted(POINTS) and self._due(now, settings.cloud_max_rate):
-            yield POINTS, cloud_fields(header, _cloud(enhanced, color, settings))
+        """(topic, fields) of those that are `wanted`, the cheapest first."""
+        views = {f"enhanced/{settings.names[camera]}": view for camera, view in enhanced.views.items()}
+        for prefix, view in views.items():
+            if wanted(topic := f"{prefix}/camera_info"):
+                yield topic, view.info() | {"header": view.frame.header}
+            if wanted(topic := f"{prefix}/image_rect"):
+                floats = settings.output_encoding == "32FC1"
+                pixels = view.with_infinities() if floats else to_units(view.depth, settings.depth_scale)
+                yield topic, image_fields(view.frame.header, pixels)
+        for prefix, view in views.items():
+            if wanted(topic := f"{prefix}/sigma"):
+                yield topic, image_fields(view.frame.header, view.sigma())
+        header, cameras = enhanced.cloud_header, cloud_views(enhanced.views, settings).keys()
+        if header and cameras and wanted(POINTS) and self._due(enhanced.time / SECOND, cameras, settings):
+            yield POINTS, cloud_fields(header, self._cloud(enhanced, settings))
 
-    def _due(self, now: float, rate: float) -> bool:
-        if not rate:
+    def _due(self, now: float, cameras: Collection[int], settings: Settings) -> bool:
+        if not settings.cloud_max_rate:
             return True
-        period, due = 1 / rate, self._cloud_due
-        if due is None or not due - 1.5 * period < now < due + period:  # the first frame, a jump or a gap
-            due = now
-        elif now < due - 0.002:
+        period, due = 1 / settings.cloud_max_rate, self._cloud_due
+        # A camera that the last cloud lacked may take the next turn early, or a slow one might never get a turn.
+        early = 0.002 if self._in_last_cloud.issuperset(cameras) or not settings.cameras else period
+        if due is None or not due - (2.5 if settings.cameras else 1.5) * period < now < due + period:
+            due = now  # the first frame, a jump or a gap
+        elif now < due - early:
             return False
-        self._cloud_due = due + period
+        self._cloud_due, self._in_last_cloud = due + period, set(cameras)
         return True
 
-
-def _cloud(enhanced: Enhanced, color: Any, settings: Settings) -> Any:
-    """Trouble with the colour costs only the colour."""
-    rig = enhanced.result.rig
-    try:
-        if settings.cloud_color and color is None:
-            raise ValueError("no colour image is within half a second of the depth")
-        return build_cloud(rig, enhanced.depths, settings, None if color is None else color_pixels(color))
-    except ValueError as error:
-        enhanced.warnings.append(f"the cloud is grey: {error}")
-        return build_cloud(rig, enhanced.depths, settings, None)
+    def _cloud(self, enhanced: Enhanced, settings: Settings) -> Array:
+        """Trouble with the colour costs only the colour."""
+        colors = []
+        for camera, color in enhanced.colors.items():
+            self._colored_at = enhanced.time
+            try:
+                colors += [color()] if enhanced.views[camera].pose is not None else []
+            except ValueError as error:
+                enhanced.warnings.append(f"the cloud is grey for want of the {settings.names[camera]} colour: {error}")
+        if settings.cloud_color and (self._colored_at is None or abs(enhanced.time - self._colored_at) > SECOND):
+            enhanced.warnings.append("the cloud is grey: no colour image is within half a second of the depth")
+        return build_cloud(list(cloud_views(enhanced.views, settings).values()), settings, colors)

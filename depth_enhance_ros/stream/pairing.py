@@ -1,4 +1,4 @@
-"""Pairing two streams by stamp. No clock is read, so a recording pairs as the live streams did."""
+"""Pairing left and right by stamp. No clock is read, so a recording pairs as the live streams did."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -67,6 +67,10 @@ class Pairer:
     def flush(self) -> list[Pair]:
         """At the end of a recording: whatever still waits."""
         return self._match(patient=False) + self._release(0) + self._release(1)
+
+    def waiting(self) -> list[tuple[int, Any]]:
+        """(side, message)"""
+        return [(side, message) for side, stream in enumerate(self._streams) for _, message in stream.waiting]
 
     def _near(self, stamp: int, other: int, period: int) -> bool:
         """Whether the camera that last sent `other` has a frame near enough, that one or its next."""

@@ -4,7 +4,6 @@ import difflib
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ import yaml
 from ..common.checks import error_context
 from ..common.text import read_text
 from ..common.yaml_file import parse_yaml
-from .parameter_set import parameter_name
 from .settings import Settings
 
 NODE, MARK = "enhance_node", "ros__parameters"
@@ -24,10 +22,11 @@ Warn = Callable[[str], object]
 Sections = dict[str, dict[str, Any]]
 
 
-def read_parameters(path: Path, namespace: str = "", warn: Warn = lambda _: None) -> dict[str, Any]:
+def read_parameters(path: Path, namespace: str = "", warn: Warn = lambda _: None, cameras: Any = "") -> dict[str, Any]:
     """What the file sets for the `enhance_node` in `namespace`, checked.
 
     With no namespace, a file that has nothing for /enhance_node may name one other, which then counts.
+    `cameras` takes the place of the file's, and so decides which cameras' parameters count.
     """
     sections, node = read_sections(path, warn), f"/{namespace.strip('/')}/{NODE}".replace("//", "/")
     named = [name for name in sections if _absolute(name).endswith(f"/{NODE}")] or list(sections)
@@ -35,13 +34,13 @@ def read_parameters(path: Path, namespace: str = "", warn: Warn = lambda _: None
     if not (namespace or overrides(sections, node)) and len(others) == 1:
         warn(f"{path} has nothing for {node}, so its section {others[0]} is used")
         node = others.pop()
-    given = overrides(sections, node)
+    given = overrides(sections, node) | ({"cameras": cameras} if cameras else {})
     if others and not namespace and others[0].endswith(f"/{NODE}"):
         warn(f"{path} is read for {node}; for another section, choose with --namespace among {', '.join(others)}")
     elif not given:
         warn(f"{path} has nothing for {node}")
     with error_context(path):
-        known = [parameter_name(each) for each in fields(Settings)]
+        known = Settings().changed({"cameras": given.get("cameras") or ""}).parameters()
         for hint in misspelt(given, known):
             warn(f"{path}: {hint}")
         Settings().changed(

@@ -1,28 +1,33 @@
 """From a job to its result, keeping the enhancer in step with the cameras and the settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Array, Depth
-from ..enhance.enhancer import SIDES, Enhancer
-from ..enhance.readings import WrongUnit, doubt_about_scale
+from ..common.checks import error_context
+from ..enhance.enhancer import Enhancer
 from ..enhance.result import Result
-from ..formats.messages.camera_info import baseline_of, camera_of, doubt_about_intrinsics
+from ..formats.messages.camera_info import intrinsics_warning
 from ..formats.messages.images import Fields
-from ..geometry.rig import MAX_BASELINE, MIN_BASELINE, Rig
+from ..geometry.camera import Camera, is_distorted
+from ..geometry.rig import Rig
 from ..sensor.model import Sensor
+from .agreement import AgreementCheck
+from .color import ColorView, color_view
 from .frames import Frame
 from .inbox import Job
+from .lenses import Lens
 from .pairing import SECOND
-from .settings import Settings, read_pose
+from .placement import Placement, place_cameras, place_pair
+from .ranges import RangeCheck
+from .settings import Settings
+from .views import EnhancedView
 
-PoseLookup = Callable[[str, str], Array]  # the left and right frame_id, to left_from_right
-MIN_OVERLAP, MAX_DISAGREEMENT = 0.05, 0.12
 BAD_FRAMES = 15  # in a row
-POSE_STEP = 1e-4  # a pose from TF that moved less than this is the same pose
 
 
 @dataclass(frozen=True)
@@ -30,128 +35,179 @@ class Setup:
     """Settings with their sensor files read. It is swapped whole, so that a broken file changes nothing."""
 
     settings: Settings
-    sensors: tuple[Sensor, Sensor]
+    sensors: tuple[Sensor, ...]  # by camera
 
     @classmethod
     def load(cls, settings: Settings) -> "Setup":
-        left = Sensor.load(settings.sensor)
-        return cls(settings, (left, Sensor.load(settings.right_sensor) if settings.right_sensor else left))
+        sources = [settings.sensor_of(camera) for camera in range(len(settings.names))]
+        sensors = {source: Sensor.load(source) for source in dict.fromkeys([settings.sensor, *sources])}
+        return cls(settings, tuple(sensors[source] for source in sources))
 
     def changed(self, parameters: dict[str, Any]) -> "Setup":
         settings = self.settings.changed(parameters)
-        return self.load(settings) if {"sensor", "right_sensor"} & set(parameters) else replace(self, settings=settings)
+        reload = any(name.endswith("sensor") for name in parameters)
+        return self.load(settings) if reload else replace(self, settings=settings)
 
 
 @dataclass(frozen=True)
 class Enhanced:
-    frames: dict[int, Frame]
-    depths: dict[int, Depth]
-    sigma: Callable[[int], Any]  # by side
-    result: Result
-    cloud_header: Fields | None  # None while the left frame is unknown
+    """Dicts go by camera."""
+
+    views: dict[int, EnhancedView]
+    time: int  # the job's
+    cloud_header: Fields | None  # None if there can be no cloud
+    colors: Mapping[int, Callable[[], ColorView]]  # each raises ValueError if its image cannot be used
     warnings: list[str]
+    skipped: list[str]  # why each image that was left out is faulty
+
+
+@dataclass
+class _Running:
+    """An enhancer, with what it was built from."""
+
+    key: object
+    cameras: list[int]
+    enhancer: Enhancer
+    poses: dict[int, Array]
 
 
 class Pipeline:
-    def __init__(self, setup: Setup, lookup: PoseLookup | None = None) -> None:
-        self.setup = setup
-        self._lookup = lookup
-        self._in_use: tuple[object, Enhancer] | None = None  # with what it was built from
-        self._frame_ids: dict[int, str] = {}
-        self._bad_frames = [0, 0]
+    """`topics` and `color_topics` name each camera's images. `notify` hears of what is worth saying once."""
 
-    def process(self, job: Job) -> Enhanced:
-        """A bad image costs its pair. A camera that keeps sending them is as good as silent, and the other goes on."""
-        frames, faults = {}, []
-        for side, message in job.images.items():
+    def __init__(
+        self,
+        setup: Setup,
+        topics: Sequence[str] = (),
+        color_topics: Sequence[str] = (),
+        notify: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self.setup, names = setup, setup.settings.names
+        self.agreement = AgreementCheck()
+        self._lenses = [Lens(topic, notify) for topic in topics or [f"{name}/image_rect" for name in names]]
+        self._color_lenses = [Lens(topic, notify) for topic in color_topics or [""] * len(names)]
+        self._ranges = [RangeCheck() for _ in names]
+        self._bad_frames = [0] * len(names)
+        self._cameras: dict[int, Camera] = {}  # of those that have sent a good image
+        self._rig: _Running | None = None
+        self._alone: dict[int, _Running] = {}  # for cameras without a pose
+
+    def process(self, job: Job, read: Callable[..., Frame] = Frame.from_message) -> Enhanced:
+        """`read` makes a frame of an image, its CameraInfo and the settings. Raises if nothing can be enhanced."""
+        setup, warnings = self.setup, list[str]()
+        frames, depths, skipped = self._read(setup, job, read, warnings)
+        placement = self._place(setup.settings, job)
+        views = self._enhance(setup, frames, depths, placement, job.time / SECOND, warnings)
+        header = frames[min(frames)].header | {"frame_id": placement.cloud_frame}
+        colors = {
+            camera: partial(color_view, *color, self._color_lenses[camera], views[camera], job, camera)
+            for camera, color in job.colors.items()
+            if camera in views
+        }
+        warnings += [placement.cloud_fault] if placement.cloud_fault else []
+        return Enhanced(views, job.time, None if placement.cloud_frame is None else header, colors, warnings, skipped)
+
+    def _read(
+        self, setup: Setup, job: Job, read: Callable[..., Frame], warnings: list[str]
+    ) -> tuple[dict[int, Frame], dict[int, Depth], list[str]]:
+        """The good frames, their depth as the enhancer takes it, and what is wrong with the others."""
+        settings, frames, depths, faults = setup.settings, {}, {}, []
+        for camera, image in job.images.items():
+            source = f"{settings.names[camera]} image"
             try:
-                frames[side] = Frame.from_message(message, job.infos[side], self.setup.settings)
-                self._bad_frames[side] = 0
+                with error_context(source):
+                    frame = read(image, job.infos[camera], settings)
+                    scale = ("depth_scale", frame.unit) if frame.unit else ("float_scale", settings.float_scale)
+                    depth, of_range = self._ranges[camera](frame.depth, setup.sensors[camera], *scale)
+                    self._cameras[camera], of_lens = self._lenses[camera].camera(frame.info, settings.distorted)
             except ValueError as error:
-                self._bad_frames[side] += 1
-                faults.append(f"{SIDES[side]} image: {error}")
-        if faults and not (frames and max(self._bad_frames) > BAD_FRAMES):
+                self._bad_frames[camera] += 1
+                faults.append(str(error))
+                continue
+            frames[camera], depths[camera], self._bad_frames[camera] = frame, depth, 0
+            found = [*of_range, *of_lens, intrinsics_warning(frame.info, depth.shape)]
+            warnings += [f"{source}: {warning}" for warning in found if warning]
+        # A bad image costs its pair, until its camera has sent so many that it is as good as silent.
+        if faults and not (frames and (settings.cameras or max(self._bad_frames) > BAD_FRAMES)):
             raise ValueError(faults[0])
-        enhanced = self.enhance(frames, job.infos)
-        enhanced.warnings.extend(f"frame skipped: {fault}" for fault in faults)
-        return enhanced
+        return frames, depths, faults
 
-    def enhance(self, frames: dict[int, Frame], infos: dict[int, Fields]) -> Enhanced:
-        setup, first = self.setup, frames[min(frames)]
-        self._frame_ids |= {side: frame.header["frame_id"] for side, frame in frames.items()}
-        # A camera whose partner was never heard has no rig but its own.
-        sides = (0, 1) if len(self._frame_ids) == 2 else tuple(frames)
-        warnings = [f"{SIDES[side]} image: {doubt}" for side in frames for doubt in _doubts(frames[side], setup, side)]
-        enhancer = self._enhancer(setup, sides, infos)
-        enhancer.strength = setup.settings.strength
-        stamp = first.stamp / SECOND
-        try:
-            if len(frames) == len(sides):
-                result = enhancer.enhance(*(frames[side].depth for side in sides), stamp=stamp)
-            else:
-                result = enhancer.enhance_alone(SIDES[min(frames)], first.depth, stamp=stamp)
-        except WrongUnit as error:
-            raise ValueError(f"{error}: set float_scale to 0.001, or depth_scale for 16-bit images") from error
-        names = dict(zip(sides, SIDES, strict=False))
-        return Enhanced(
-            frames,
-            {side: getattr(result, names[side]) for side in frames},
-            lambda side: getattr(result, f"{names[side]}_sigma"),
-            result,
-            first.header | {"frame_id": self._frame_ids[0]} if 0 in sides else None,
-            warnings + _rig_warnings(result, setup.settings),
-        )
+    def _place(self, settings: Settings, job: Job) -> Placement:
+        def lookup(target: str, source: str, camera: int) -> Array:
+            stamp = job.stamps.get(camera if camera in job.images else min(job.images))
+            return job.transforms.lookup(target, source, stamp)
 
-    def _enhancer(self, setup: Setup, sides: tuple[int, ...], infos: dict[int, Fields]) -> Enhancer:
+        if settings.cameras:
+            return place_cameras(settings, job.frame_ids, lookup)
+        known = sorted(self._cameras)
+        distorted = [is_distorted(self._cameras[camera]) for camera in known]
+        placement = place_pair(settings, {each: job.frame_ids[each] for each in known}, lookup, job.infos, distorted)
+        if placement.faults and not (self._rig and len(self._rig.cameras) == 2):  # it never had one
+            raise ValueError(placement.faults[1])
+        return placement
+
+    def _enhance(
+        self,
+        setup: Setup,
+        frames: dict[int, Frame],
+        depths: dict[int, Depth],
+        placement: Placement,
+        stamp: float,
+        warnings: list[str],
+    ) -> dict[int, EnhancedView]:
+        def view(camera: int, result: Result, index: int, pose: Array | None) -> EnhancedView:
+            return EnhancedView(frames[camera], self._cameras[camera], setup.sensors[camera], result, index, pose)
+
+        views = {}
+        if placed := {camera: depth for camera, depth in depths.items() if camera in placement.poses}:
+            # A camera stays in the rig while its pose is lost, so that the others keep their history.
+            poses = (self._rig.poses if self._rig else {}) | placement.poses
+            poses = {camera: poses[camera] for camera in sorted(poses.keys() & self._cameras.keys())}
+            self._rig = rig = self._running(setup, self._rig, poses)
+            result = _run(rig, setup.settings, placed, poses, stamp)
+            warnings += self.agreement.warnings(result, rig.cameras, setup.settings, rig.key)
+            for camera in placed:
+                index = rig.cameras.index(camera)
+                views[camera] = view(camera, result, index, placement.cloud_from_rig @ result.poses[index])
+        for camera in depths.keys() - placed.keys():
+            self._alone[camera] = alone = self._running(setup, self._alone.get(camera), {camera: np.eye(4)})
+            views[camera] = view(camera, _run(alone, setup.settings, depths, alone.poses, stamp), 0, None)
+            warnings.append(f"{placement.faults[camera]}. Until then it is enhanced alone and left out of the cloud")
+        return dict(sorted(views.items()))
+
+    def _running(self, setup: Setup, running: _Running | None, poses: dict[int, Array]) -> _Running:
         """The one in use, unless something changed that calls for a new one, without history."""
-        settings, rig = setup.settings, self._rig(setup.settings, sides, infos)
-        pose = (rig.left_from_right / POSE_STEP).round().tolist()
-        key = sides, rig.cameras, pose, setup.sensors, settings.method, settings.temporal, settings.threads
-        if self._in_use is None or self._in_use[0] != key:
-            sensor, options = setup.sensors[sides[0]], (settings.method, settings.temporal)
-            self._in_use = key, Enhancer(sensor, rig, *options, right_sensor=setup.sensors[1], threads=settings.threads)
-        return self._in_use[1]
-
-    def _rig(self, settings: Settings, sides: tuple[int, ...], infos: dict[int, Fields]) -> Rig:
-        cameras = [camera_of(infos[side]) for side in sides]
-        if len(cameras) == 1:
-            return Rig.single(cameras[0])
-        if settings.rig == "posed":
-            pose = read_pose(settings.pose)
-            return Rig.posed(cameras[0], cameras[1], self._pose_from_tf() if pose is None else pose)
-        baseline = settings.baseline or baseline_of(infos[0], infos[1])
-        if not MIN_BASELINE <= baseline <= MAX_BASELINE:
-            cause = "left and right may be swapped; if not, " if baseline < 0 else ""
-            raise ValueError(
-                f"CameraInfo gives a baseline of {baseline:g} m (-P[3] / P[0]): {cause}set the parameter baseline "
-                "to the distance between the cameras in metres, or rig to posed if they are not rectified"
-            )
-        return Rig.rectified(cameras[0], cameras[1], baseline)
-
-    def _pose_from_tf(self) -> Array:
-        left, right = self._frame_ids[0], self._frame_ids[1]
-        try:
-            if self._lookup is None or left == right:
-                raise ValueError(f"both images have the frame_id '{left}'" if self._lookup else "there is no TF")
-            return np.asarray(self._lookup(left, right))
-        except ValueError as error:
-            raise ValueError(
-                f"no pose for the right camera: {error}. Set the parameter pose to x y z qx qy qz qw"
-            ) from error
+        settings, order = setup.settings, list(poses)
+        cameras, sensors = [self._cameras[each] for each in order], [setup.sensors[each] for each in order]
+        given = settings.baseline, settings.pose, [settings.camera(each) for each in order]
+        key = order, cameras, sensors, given, settings.method, settings.temporal, settings.threads, settings.refine
+        if running and running.key == key:
+            return running
+        enhancer = Enhancer(
+            sensors,
+            _rig(settings, cameras, list(poses.values())),
+            settings.method,
+            settings.temporal,
+            threads=settings.threads,
+            refine=settings.refine,
+        )
+        return _Running(key, order, enhancer, poses)
 
 
-def _doubts(frame: Frame, setup: Setup, side: int) -> list[str]:
-    scale = doubt_about_scale(
-        frame.depth, setup.sensors[side].max_depth, "depth_scale" if frame.unit else "float_scale"
-    )
-    return [doubt for doubt in (scale, doubt_about_intrinsics(frame.info, frame.depth.shape)) if doubt]
+def _rig(settings: Settings, cameras: list[Camera], poses: list[Array]) -> Rig:
+    if settings.cameras or len(cameras) == 1:
+        return Rig.of(cameras, poses)
+    if settings.rig == "rectified" and not any(map(is_distorted, cameras)):
+        return Rig.rectified(cameras[0], cameras[1], poses[1][0, 3])
+    return Rig.posed(cameras[0], cameras[1], poses[1])
 
 
-def _rig_warnings(result: Result, settings: Settings) -> list[str]:
-    agreement = result.agreement
-    mend = f"check the {'pose' if settings.rig == 'posed' else 'baseline'}, and that left and right are not swapped"
-    if agreement and agreement.overlap < MIN_OVERLAP:
-        return [f"the two views overlap by only {agreement.overlap:.0%}; unless they look apart, {mend}"]
-    if agreement and agreement.disagreement > MAX_DISAGREEMENT:
-        return [f"the two views disagree at {agreement.disagreement:.0%} of the points that both see; {mend}"]
-    return []
+def _run(
+    running: _Running, settings: Settings, depths: dict[int, Depth], poses: dict[int, Array], stamp: float
+) -> Result:
+    enhancer = running.enhancer
+    enhancer.strength, enhancer.fill = settings.strength, settings.fill
+    moved = any((pose != running.poses[camera]).any() for camera, pose in poses.items())
+    images = [depths.get(camera) for camera in running.cameras]
+    result = enhancer.enhance_all(images, stamp, poses=list(poses.values()) if moved else None)
+    running.poses = poses
+    return result

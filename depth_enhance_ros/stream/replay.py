@@ -1,8 +1,8 @@
 """A recording fed to the same inbox that the node's subscriptions feed."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from types import SimpleNamespace
+from dataclasses import dataclass, field
+from typing import Any
 
 from ..formats.bags.reader import Recording
 from ..formats.bags.salvage import Record
@@ -12,23 +12,35 @@ from .inbox import Inbox, Job
 
 @dataclass(frozen=True)
 class Sources:
-    """Topics by side."""
+    """Topics by camera. A camera that the recording lacks has none."""
 
-    images: list[str]
-    infos: dict[int, str]
-    first_infos: dict[int, Fields]  # in force from the start, so that no frame waits for its CameraInfo
-    color: str | None
+    images: dict[int, str] = field(default_factory=dict)
+    infos: dict[int, str] = field(default_factory=dict)
+    given_infos: dict[int, Fields] = field(default_factory=dict)  # in place of a topic
+    colors: dict[int, str] = field(default_factory=dict)
+    color_infos: dict[int, str] = field(default_factory=dict)
+    transforms: list[str] = field(default_factory=list)
 
     @property
     def names(self) -> set[str]:
-        return {*self.images, *self.infos.values(), *filter(None, [self.color])}
+        by_camera = self.images, self.infos, self.colors, self.color_infos
+        return {*self.transforms, *(name for topics in by_camera for name in topics.values())}
+
+
+def transform_topics(recording: Recording) -> list[str]:
+    return [
+        name
+        for name, topic in recording.topics.items()
+        if name.split("/")[-1] in ("tf", "tf_static") and topic.kind.lower().endswith("/tfmessage")
+    ]
 
 
 def replay(
     recording: Recording, records: Iterator[Record], sources: Sources, inbox: Inbox, on_error: Callable[[str], None]
 ) -> Iterator[Job]:
-    """Every job, in order. Each image carries the time it was recorded as `logged`."""
-    inbox.infos, wanted = sources.first_infos, sources.names
+    """Every job, in order. A message arrives at the time at which it was recorded."""
+    _preload(recording, sources, inbox)
+    wanted = sources.names
     for topic, logged, data in records:
         if topic.name not in wanted:
             continue
@@ -37,11 +49,32 @@ def replay(
         except ValueError as error:
             on_error(str(error))
             continue
-        if topic.name == sources.color:
-            yield from inbox.add_color(message)
-        for side, name in enumerate(sources.images):
-            if topic.name == sources.infos.get(side):
-                yield from inbox.add_info(side, message)
-            if topic.name == name:
-                yield from inbox.add_image(side, SimpleNamespace(**vars(message), logged=logged))
+        yield from _deliver(topic.name, message, logged, sources, inbox)
     yield from inbox.flush()
+
+
+def _preload(recording: Recording, sources: Sources, inbox: Inbox) -> None:
+    """What a live node would have had from latched topics is in force from the start, wherever it was recorded."""
+    inbox.infos = dict(sources.given_infos)
+    for name in {*sources.infos.values(), *sources.color_infos.values()}:
+        if (message := next(recording.messages(name), None)) is not None:
+            list(_deliver(name, message, 0, sources, inbox))
+    for name in sources.transforms:
+        for message in reversed(list(recording.messages(name))) if name.endswith("_static") else ():
+            inbox.add_transforms(message.transforms, static=True)
+
+
+def _deliver(name: str, message: Any, arrival: int, sources: Sources, inbox: Inbox) -> Iterator[Job]:
+    def cameras(topics: dict[int, str]) -> list[int]:
+        return [camera for camera, topic in topics.items() if topic == name]
+
+    if name in sources.transforms:
+        yield from inbox.add_transforms(message.transforms, static=name.endswith("_static"))
+    for camera in cameras(sources.color_infos):
+        yield from inbox.add_color_info(camera, message)
+    for camera in cameras(sources.colors):
+        yield from inbox.add_color(camera, message, arrival)
+    for camera in cameras(sources.infos):
+        yield from inbox.add_info(camera, message)
+    for camera in cameras(sources.images):
+        yield from inbox.add_image(camera, message, arrival)

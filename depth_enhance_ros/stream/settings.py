@@ -1,18 +1,20 @@
 """The parameters of `enhance_node`, which the offline commands share. A field cloud_x is the parameter cloud.x."""
 
 import re
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
 
 from ..common.arrays import Array
 from ..common.checks import error_context
-from ..common.yaml_file import number
-from ..enhance.enhancer import MAX_STRENGTH, SOLVERS
+from ..common.yaml_file import check_keys, number
+from ..enhance.enhancer import MAX_STRENGTH, SIDES, SOLVERS
 from ..geometry.poses import pose_matrix
-from ..geometry.rig import MAX_BASELINE, MIN_BASELINE, check_pose
-from .parameter_set import ParameterSet, setting
+from ..geometry.rig import MAX_BASELINE, MAX_SPAN, MIN_BASELINE, check_pose
+from .parameter_set import ParameterSet, setting, settings_of
 
-TRANSPORTS = ("raw", "compressedDepth", "compressed")
+TRANSPORTS = ("raw", "compressedDepth", "compressed", "zstd")
 
 
 @dataclass(frozen=True)
@@ -23,30 +25,53 @@ class InputSettings(ParameterSet):
 
 
 @dataclass(frozen=True)
+class CameraSettings(ParameterSet):
+    """The parameters NAME.x of one camera."""
+
+    sensor: str = setting("", "This camera's sensor, if it differs")
+    pose: str = setting("", "Its optical frame in cloud.frame, as x y z qx qy qz qw; empty is from TF", listed=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        read_pose(self.pose)
+
+
+@dataclass(frozen=True)
 class Settings(InputSettings):
+    cameras: str = setting("", "Names of any number of cameras; empty is left and right", fixed=True, listed=True)
     sensor: str = setting("d435", "A preset's name, or the path of a sensor file")
     right_sensor: str = setting("", "The right camera's sensor, if it differs")
     method: str = setting("grid", "grid runs in real time; rows is the paper's method", choices=tuple(SOLVERS))
     rig: str = setting("rectified", "How the cameras stand", choices=("rectified", "single", "posed"), fixed=True)
     baseline: float = setting(0.0, "Metres from the left camera to the right one; 0 takes it from CameraInfo")
-    pose: str = setting("", "The right camera in the left optical frame, as x y z qx qy qz qw; empty takes it from TF")
-    max_skew: float = setting(0.05, "Seconds by which the stamps of a pair may differ", span=(0.0, 1.0))
+    pose: str = setting(
+        "", "The right camera in the left optical frame, as x y z qx qy qz qw; empty is from TF", listed=True
+    )
+    max_skew: float = setting(0.05, "Seconds by which the stamps of images taken together may differ", span=(0.0, 1.0))
     strength: float = setting(1.0, "Scales the assumed noise; higher smooths more", span=(0.0, MAX_STRENGTH))
     temporal: bool = setting(False, "Average in earlier frames where they still agree")
+    refine: bool = setting(False, "Estimate and correct small errors of the cameras' poses and depth scales")
+    fill: int = setting(0, "Fill holes up to this many pixels wide; 0 fills none", span=(0, 4096))
+    distorted: str = setting(
+        "auto", "Whether the lens still distorts the depth; auto goes by the topic", choices=("auto", "true", "false")
+    )
     threads: int = setting(0, "Threads to solve on, of which each camera uses one; 0 is automatic", span=(0, 256))
     output_encoding: str = setting("32FC1", "16UC1 rounds to depth_scale again", choices=("32FC1", "16UC1"))
-    cloud_organized: bool = setting(False, "Publish the left view alone, in rows and columns")
+    cloud_frame: str = setting("", "The cloud's frame; empty is the first camera's")
+    cloud_organized: bool = setting(False, "Publish the first view alone, in rows and columns")
     cloud_min_range: float = setting(0.0, "Leave out points nearer than this depth, in metres", span=(0.0, 1000.0))
     cloud_max_range: float = setting(0.0, "Leave out points farther than this depth; 0 keeps all", span=(0.0, 1000.0))
+    cloud_clearing_range: float = setting(
+        0.0, "Put a point at this depth where nothing is in range, for costmaps; 0 puts none", span=(0.0, 1000.0)
+    )
     cloud_stride: int = setting(1, "Take every n-th row and column", span=(1, 256))
     cloud_max_rate: float = setting(0.0, "Clouds per second at most; 0 is one for each frame", span=(0.0, 1000.0))
     cloud_speckle_size: int = setting(0, "Leave out lone patches of up to this many pixels", span=(0, 100_000))
     cloud_remove_flying: bool = setting(False, "Leave out points that hang between the two sides of an edge")
-    cloud_color: bool = setting(False, "Colour the cloud from left/image_color", fixed=True)
+    cloud_color: bool = setting(False, "Colour the cloud from each camera's image_color", fixed=True)
+    by_camera: Mapping[str, CameraSettings] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.pose, str) and hasattr(self.pose, "__iter__"):
-            object.__setattr__(self, "pose", " ".join(map(str, self.pose)))
         super().__post_init__()
         if self.baseline and not MIN_BASELINE <= self.baseline <= MAX_BASELINE:
             raise ValueError(
@@ -56,12 +81,56 @@ class Settings(InputSettings):
             )
         if 0 < self.cloud_max_range <= self.cloud_min_range:
             raise ValueError("cloud.max_range must be above cloud.min_range, or 0")
-        read_pose(self.pose)
+        read_pose(self.pose, MAX_BASELINE)
+        object.__setattr__(self, "cameras", " ".join(words_of(self.cameras)))
+        for name in self.names:
+            if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+                raise ValueError(f"'{name}' in cameras is no name: use letters, digits and _, and no digit first")
+            if self.names.count(name) > 1:
+                raise ValueError(f"cameras names '{name}' twice")
+        for name, instead in (("baseline", "pose"), ("pose", "pose"), ("right_sensor", "sensor")):
+            if self.cameras and getattr(self, name):
+                raise ValueError(f"{name} is for left and right; with cameras, set NAME.{instead}")
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Everywhere else, a camera is its place in this list."""
+        return tuple(self.cameras.split()) or SIDES[: 1 if self.rig == "single" else 2]
+
+    def camera(self, camera: int) -> CameraSettings:
+        return self.by_camera.get(self.names[camera], UNSET)
+
+    def sensor_of(self, camera: int) -> str:
+        return self.camera(camera).sensor or (self.right_sensor if camera == 1 else "") or self.sensor
+
+    def parameters(self) -> dict[str, Field[Any]]:
+        own = [each for each in settings_of(CameraSettings) if self.cameras or each.name != "pose"]
+        names = self.names if self.cameras else SIDES
+        return super().parameters() | {f"{name}.{each.name}": each for name in names for each in own}
+
+    def changed(self, parameters: Mapping[str, Any]) -> Any:
+        common = super().parameters().keys() & parameters.keys()
+        settings = super().changed({name: parameters[name] for name in common})
+        check_keys(dict(parameters), "", (), settings.parameters())
+        by_camera = dict(settings.by_camera)
+        for name in parameters.keys() - common:
+            camera, _, key = name.partition(".")
+            with error_context(f"camera {camera}"):
+                by_camera[camera] = by_camera.get(camera, UNSET).changed({key: parameters[name]})
+        return replace(settings, by_camera=by_camera)
 
 
-@lru_cache(maxsize=4)  # every frame of a posed rig asks
-def read_pose(text: str) -> Array | None:
-    """The parameter `pose` as a 4x4, or None if it is empty."""
-    values = [number("pose", word) for word in re.findall(r"[^\s,\[\]]+", text)]
+def words_of(text: str) -> list[str]:
+    """The items of a list that is written with spaces, or as in YAML."""
+    return re.findall(r"""[^\s,\[\]'"]+""", text)
+
+
+@lru_cache(maxsize=64)  # every frame asks
+def read_pose(text: str, farthest: float = MAX_SPAN) -> Array | None:
+    """A pose parameter as a 4x4, or None if it is empty."""
+    values = [number("pose", word) for word in words_of(text)]
     with error_context("pose"):
-        return check_pose(pose_matrix(values)) if values else None
+        return check_pose(pose_matrix(values), "it", farthest) if values else None
+
+
+UNSET = CameraSettings()

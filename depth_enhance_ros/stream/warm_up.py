@@ -7,23 +7,29 @@ import numpy as np
 from ..formats.codecs.rvl import decode_rvl
 from ..formats.messages.camera_info import pinhole_info
 from ..geometry.camera import Camera
-from .cloud import build_cloud
+from .cloud import build_cloud, cloud_views
+from .color import ColorView
 from .frames import Frame
+from .inbox import Job
 from .pipeline import Pipeline, Setup
 
 SIZE = 32
 
 
 def warm_up(setup: Setup) -> None:
-    settings = replace(setup.settings, baseline=0.1, pose="0.1 0 0 0 0 0 1")
-    pipeline, info = Pipeline(replace(setup, settings=settings)), pinhole_info(Camera(SIZE, SIZE, SIZE / 2, SIZE / 2))
-    depth = np.full(
-        (SIZE, SIZE), sum(min(each.max_depth, 2.0) + each.min_depth for each in setup.sensors) / 4, np.float32
-    )
-    frame = Frame(depth, info, {"frame_id": ""}, 0, 0.0)
-    frames = dict.fromkeys((0,) if settings.rig == "single" else (0, 1), frame)
+    """On the first two cameras, side by side before a wall."""
+    given, sensors = setup.settings, setup.sensors[:2]
+    rig = "single" if len(sensors) == 1 else "posed" if given.cameras else given.rig
+    settings = replace(given, cameras="", by_camera={}, rig=rig, baseline=0.1, pose="0.1 0 0 0 0 0 1", cloud_frame="")
+    pipeline, info = Pipeline(Setup(settings, sensors)), pinhole_info(Camera(SIZE, SIZE, SIZE / 2, SIZE / 2))
+    distance = sum(min(each.max_depth, 2.0) + each.min_depth for each in sensors) / (2 * len(sensors))
+    depth = np.full((SIZE, SIZE), distance, np.float32)
+    depth[SIZE // 2, SIZE // 2] = np.nan  # for `fill`
+    cameras = range(len(sensors))
+    job = Job(dict.fromkeys(cameras, depth), dict.fromkeys(cameras, info), dict.fromkeys(cameras, ""))
     for _ in range(1 + settings.temporal):
-        enhanced = pipeline.enhance(frames, {0: info, 1: info})
-    build_cloud(enhanced.result.rig, enhanced.depths, settings, np.zeros((1, 1, 3)) if settings.cloud_color else None)
+        views = pipeline.process(job, lambda *_: Frame(depth, info, {"frame_id": ""}, 0, 0.0)).views
+    color = ColorView(np.zeros((SIZE, SIZE, 3), np.uint8), views[0].camera, views[0], np.eye(4))
+    build_cloud(list(cloud_views(views, settings).values()), settings, [color])
     if settings.image_transport != "raw":
         decode_rvl(b"", 0)

@@ -24,8 +24,7 @@ def named(recording: Recording, name: str, kinds: tuple[str, ...]) -> str:
     raise ValueError(f"the bag has no {kinds[0].split('/')[-1]} messages on {name}; it has them on: {_listed(choices)}")
 
 
-def find_depth(recording: Recording, flags: str, pair: bool = True) -> list[str]:
-    """One topic, or a left and a right one if their names say which is which."""
+def depth_topics(recording: Recording) -> list[str]:
     images = sorted(name for name, topic in recording.topics.items() if topic.kind in IMAGES)
     found = [name for name in images if _holds_depth(recording, name)]
     found = [name for name in found if not NOT_DEPTH.search(name)] or found
@@ -36,6 +35,12 @@ def find_depth(recording: Recording, flags: str, pair: bool = True) -> list[str]
     found = sorted(streams.values())
     if not found:
         raise ValueError(f"the bag has no 16-bit or float depth images; its image topics are: {_listed(images)}")
+    return found
+
+
+def find_depth(recording: Recording, flags: str, pair: bool = True) -> list[str]:
+    """One topic, or a left and a right one if their names say which is which."""
+    found = depth_topics(recording)
     if len(found) == 1 or (pair and len(found) == 2 and found[0].replace("left", "right") == found[1]):
         return found
     raise ValueError(f"the bag has several depth topics; choose with {flags}: {_listed(found)}")

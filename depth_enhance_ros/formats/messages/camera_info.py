@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from ...geometry.camera import Camera, lens
+import numpy as np
+
+from ...geometry.camera import Camera, lens, matrix
 from .images import Fields
 
 
@@ -34,17 +36,32 @@ def pinhole_info(camera: Camera, size: tuple[int, int] = (0, 0), baseline: float
     }
 
 
-def camera_of(info: Fields) -> Camera:
-    """From P, else K, in the pixels of the binned region of interest."""
+def has_distortion(info: Fields) -> bool:
+    """An equidistant lens with a D of zeros is an ideal fisheye, not a pinhole."""
+    return bool(info["d"]) if info["distortion_model"] == "equidistant" else any(info["d"])
+
+
+def camera_of(info: Fields, distorted: bool = False) -> Camera:
+    """In the pixels of the binned region of interest: from K and D if `distorted`, else from P if there is one."""
     k, p, roi = info["k"], info["p"], info["roi"]
     if not (p[0] or k[0]):
         raise ValueError("its CameraInfo is uncalibrated: P and K are zero")
-    fx, fy, cx, cy = (p[0], p[5], p[2], p[6]) if p[0] else (k[0], k[4], k[2], k[5])
+    fx, fy, cx, cy = (k[0], k[4], k[2], k[5]) if k[0] and (distorted or not p[0]) else (p[0], p[5], p[2], p[6])
     across, down = _binning(info)
+    model = (info["d"], info["distortion_model"] or "plumb_bob") if distorted else ()
     try:
-        return Camera(fx / across, fy / down, (cx - roi["x_offset"]) / across, (cy - roi["y_offset"]) / down)
+        return Camera(fx / across, fy / down, (cx - roi["x_offset"]) / across, (cy - roi["y_offset"]) / down, *model)
     except ValueError as error:
         raise ValueError(f"in its CameraInfo, {error}") from error
+
+
+def resized_info(info: Fields, before: Camera, after: Camera, size: tuple[int, int]) -> Fields:
+    """For an image of `size` (width, height) whose camera went from `before` to `after`. It has no binning or ROI."""
+    (across, down), roi = _binning(info), info["roi"]
+    binned = [[1 / across, 0, -roi["x_offset"] / across], [0, 1 / down, -roi["y_offset"] / down], [0, 0, 1]]
+    change = matrix(after) @ np.linalg.inv(matrix(before)) @ binned
+    scaled = {name: (change @ np.reshape(info[name], (3, -1))).ravel().tolist() for name in "kp"}
+    return pinhole_info(after, size) | {name: info[name] for name in ("d", "r", "distortion_model")} | scaled
 
 
 def check_size(info: Fields, shape: tuple[int, ...]) -> None:
@@ -64,7 +81,7 @@ def check_size(info: Fields, shape: tuple[int, ...]) -> None:
         )
 
 
-def doubt_about_intrinsics(info: Fields, shape: tuple[int, ...]) -> str | None:
+def intrinsics_warning(info: Fields, shape: tuple[int, ...]) -> str | None:
     """A warning if they seem to be in another unit, or for another resolution."""
     camera = camera_of(info)
     if camera.fx < shape[1] / 10:

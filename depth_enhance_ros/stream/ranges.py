@@ -1,0 +1,65 @@
+"""Checks of one camera's readings against their unit and the sensor's range."""
+
+import numpy as np
+
+from ..common.arrays import Array, Depth
+from ..enhance.readings import sample
+from ..sensor.model import Sensor
+
+# Indoors and at a depth camera's ranges, the nearest twentieth of a view is not this far away.
+ODDLY_FAR = 5.0
+TOO_NEAR, TOO_FAR = 0.5, 0.9  # shares of the readings that get a warning; a view of the outdoors is mostly too far
+
+
+class RangeCheck:
+    """A unit belongs to a stream: once a frame has made sense in it, later ones are taken as they are."""
+
+    def __init__(self) -> None:
+        self._confirmed: object = None  # the unit in which a frame made sense
+
+    def __call__(self, depth: Depth, sensor: Sensor, setting: str, scale: float) -> tuple[Depth, list[str]]:
+        """The depth to enhance, and warnings. `setting` names the parameter whose value is `scale`."""
+        z = _finite(sample(depth))
+        if not ((z >= sensor.min_depth) & (z <= sensor.max_depth)).any():  # the sample may have missed a small object
+            z = _finite(depth[depth > 0])
+        if z.size == 0:
+            return depth, []
+        near, far = (np.count_nonzero(test) / z.size for test in (z < sensor.min_depth, z > sensor.max_depth))
+        warnings = []
+        if self._confirmed != (setting, scale):
+            if warning := _unit_warning(z, sensor, setting):
+                warnings.append(warning)
+            elif near + far < 1:
+                self._confirmed = setting, scale
+        if near > TOO_NEAR or near + far > TOO_FAR:
+            warnings.append(
+                f"{near + far:.0%} of the readings are left out, as they are too {'near' if near > far else 'far'} "
+                f"for the range of sensor '{sensor.name}', {sensor.min_depth:g} to {sensor.max_depth:g} m"
+            )
+        # The enhancer sees one frame at a time, and would take a view of the sky for millimetres.
+        return np.where(depth > sensor.max_depth, np.float32(np.inf), depth) if far > 0.5 else depth, warnings
+
+
+def _finite(values: Array) -> Array:
+    return values[values < np.inf]
+
+
+def _unit_warning(z: Array, sensor: Sensor, setting: str) -> str | None:
+    """Raises if the unit cannot be right."""
+    z = np.sort(z)
+    within = np.count_nonzero(z <= sensor.max_depth)
+    if within and z[-1] > sensor.max_depth and 2 * np.count_nonzero(z == z[-1]) > z.size - within:
+        z = z[z < z[-1]]  # a simulator's far plane
+    median = z[z.size // 2]
+    if median > 5 * sensor.max_depth and within < z.size / 100:
+        raise ValueError(
+            f"its median depth is {median:g}, but the range of sensor '{sensor.name}' ends at {sensor.max_depth:g} m: "
+            "it looks like millimetres, and must be metres: set float_scale to 0.001, or depth_scale for 16-bit images"
+        )
+    if z[z.size // 20] > ODDLY_FAR or median > min(sensor.max_depth, 2 * ODDLY_FAR):
+        advice = "0.001 for millimetres, 0.0001 for tenths of one"
+    elif median < 0.02:
+        advice = "it is in metres per unit"
+    else:
+        return None
+    return f"the median depth reads as {median:.3g} m; if that is wrong, set {setting} ({advice})"

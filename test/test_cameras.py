@@ -1,0 +1,207 @@
+"""Any number of cameras, their poses and their lenses, from messages to messages."""
+
+import numpy as np
+import pytest
+from samples import PERIOD, plain
+from scipy.spatial.transform import Rotation, Slerp
+from streams import LENS, START, WALL, Stream, transform
+
+from depth_enhance_ros import Camera
+from depth_enhance_ros.geometry.cloud import back_project
+from depth_enhance_ros.geometry.poses import pose_matrix
+from depth_enhance_ros.stream.lenses import RECTIFIED
+from depth_enhance_ros.stream.outputs import POINTS
+from depth_enhance_ros.stream.transforms import TransformBuffer
+
+HERE, BEHIND, BESIDE = [0, 0, 0, 0, 0, 0, 1], [0, 0, -0.5, 0, 1, 0, 0], [0.2, 0, 0, 0, 0, 0, 1]
+THREE = {"cameras": "front rear side", "rear__pose": BEHIND, "side__pose": BESIDE}
+
+
+def points(*poses, lens=LENS, depth=WALL):
+    return np.concatenate([back_project(lens, depth, pose).reshape(-1, 3) for pose in poses])
+
+
+def test_cameras_of_any_size_lens_and_sensor_give_one_cloud_and_no_warning():
+    stream, small = Stream(**THREE, rear__sensor="kinect_v1"), Camera(20, 20, 15.5, 11.5)
+    stream.info(1, small, (24, 32))
+    cloud = stream.show(WALL, WALL[:24, :32], WALL)
+    rear = points(pose_matrix(BEHIND), lens=small, depth=WALL[:24, :32])
+    np.testing.assert_allclose(cloud, [*points(np.eye(4)), *rear, *points(pose_matrix(BESIDE))], atol=0.005)
+    assert (stream.said, stream.errors, stream.sent[POINTS][0]["header"]["frame_id"]) == ([], [], "front")
+    assert [sensor.name for sensor in stream.pipeline.setup.sensors] == ["d435", "kinect_v1", "d435"]
+
+
+def test_cameras_that_contradict_each_other_are_named():
+    stream, step = Stream(**THREE), WALL.copy()
+    step[:, :32] = 1.5
+    stream.show(WALL, WALL, step)
+    assert ["the front and side views disagree" in each for each in stream.said] == [True]
+
+
+@pytest.mark.parametrize("frame", ["", "base"])
+@pytest.mark.parametrize("by_tf", [(), ("a",), ("b",), ("a", "b")])
+def test_poses_come_from_parameters_or_tf_and_the_cloud_is_in_its_frame(frame, by_tf):
+    poses = {"a": [1, 0, 0.5, 0.5, -0.5, 0.5, -0.5], "b": [0, 1, 0, 0, 0.6, 0, 0.8]}
+    origin = np.eye(4) if frame else np.linalg.inv(pose_matrix(poses["a"]))
+    given = {f"{name}__pose": pose for name, pose in poses.items() if name not in by_tf}
+    if not frame and by_tf == ("a",):  # then a pose is in the first camera's frame
+        relative = origin @ pose_matrix(poses["b"])
+        given["b__pose"] = [*relative[:3, 3], *Rotation.from_matrix(relative[:3, :3]).as_quat()]
+    stream = Stream(cameras="a b", cloud__frame=frame, **given)
+    for name, pose in poses.items():
+        stream.tf("base", name, pose if name in by_tf or by_tf == ("b",) else HERE)
+    expected = points(*(origin @ pose_matrix(pose) for pose in poses.values()))
+    np.testing.assert_allclose(stream.show(WALL, WALL), expected, atol=0.005)
+    assert stream.sent[POINTS][0]["header"]["frame_id"] == (frame or "a")
+
+
+@pytest.mark.parametrize("ailing", [0, 1])
+@pytest.mark.parametrize("fault", ["silent", "no info", "slow", "bad", "millimetres", "another clock"])
+def test_a_camera_in_trouble_holds_up_no_other(fault, ailing):
+    stream, wall, lens = Stream(**THREE, front__pose=HERE), WALL[:8, :8], Camera(8, 8, 3.5, 3.5)
+    for camera in range(3):
+        if camera != ailing or fault not in ("silent", "no info"):
+            stream.info(camera, lens, wall.shape)
+    for frame in range(20):
+        for camera in range(3):
+            if camera != ailing or fault == "no info" or (fault == "slow" and frame % 6 == 0):
+                stream.image(camera, wall, frame)
+            elif fault in ("bad", "millimetres"):
+                stream.image(camera, 1000 * wall, frame, encoding="rgb8" if fault == "bad" else "32FC1")
+            elif fault == "another clock":
+                stream.image(camera, wall, frame + 10**5)
+        assert len(stream.depths("side")) == frame + 1 or frame < 10
+    assert len(stream.depths(stream.settings.names[ailing])) == {"slow": 4, "another clock": 20}.get(fault, 0)
+    assert sum(len(cloud) >= 2 * wall.size for cloud in stream.clouds) == 20
+
+
+def test_a_camera_without_a_pose_is_enhanced_alone_until_it_has_one():
+    stream = Stream(cameras="a b")
+    assert (len(stream.show(WALL, WALL)), len(stream.depths("b"))) == (WALL.size, 1)
+    assert "TF does not link 'a' and 'b'. Set the parameter b.pose" in stream.said[0]
+    stream.tf("a", "b", BESIDE)
+    assert len(stream.show(WALL, WALL, frame=1)) == 2 * WALL.size
+
+
+def test_a_slow_camera_gets_into_a_cloud_whose_rate_is_limited():
+    stream = Stream(cameras="front rear", rear__pose=BEHIND, cloud__max_rate=5)
+    stream.info(0), stream.info(1)
+    for frame in range(90):
+        if frame % 12 == 4:
+            stream.image(1, frame=frame)
+        stream.image(0, frame=frame)
+    assert len(stream.clouds) <= 16
+    assert sum(len(cloud) == 2 * WALL.size for cloud in stream.clouds) == 8
+
+
+@pytest.mark.parametrize("lag", [-2.2, 0.1, 4.2])
+def test_a_camera_on_a_wrist_has_its_pose_at_each_stamp_in_every_loop(lag):
+    stream = Stream(cameras="wrist", cloud__frame="base")
+    stream.info(0)
+    stream.tf("hand", "wrist", BESIDE)
+    events = [(frame, True) for frame in range(1, 20)] + [(frame / 2 - 0.2 + lag, False) for frame in range(43)]
+    for loop in range(3):
+        for time, is_image in sorted(events):
+            if is_image:
+                stream.image(0, frame=time)
+            else:
+                stream.tf("base", "hand", [0, 0.01 * (time - lag), loop, 0, 0, 0, 1], time - lag)
+    centres = [cloud.mean(axis=0, dtype=float) for cloud in stream.clouds]
+    np.testing.assert_allclose(
+        centres, [(0.2, 0.01 * k, 2 + loop) for loop in range(3) for k in range(1, 20)], atol=1e-3
+    )
+    assert stream.inbox.needs_moving_transforms()
+
+
+def test_a_moving_camera_whose_tf_stops_leaves_the_cloud_and_a_fixed_one_stays():
+    stream = Stream(cameras="base wrist mast")
+    for frame in range(2):
+        stream.tf("base", "wrist", [0.1 * frame, *HERE[1:]], frame)
+        stream.tf("base", "mast", BEHIND, frame)
+    assert [len(stream.show(WALL, WALL, WALL, frame=frame)) // WALL.size for frame in (1, 3, 60)] == [3, 3, 2]
+    assert "TF from 'base' to 'wrist' ends 1.97 s before the image's stamp" in stream.said[-1]
+
+
+def test_lookups_in_a_random_tree_match_interpolation_by_scipy(rng):
+    buffer, stamps, at = TransformBuffer(), np.arange(5) * PERIOD // 2, int(0.8 * PERIOD)
+    from_frame = [np.eye(4)]
+    for child in range(1, 12):
+        parent, shifts, turns = (
+            rng.integers(child),
+            rng.normal(size=(5, 3)),
+            Rotation.from_quat(rng.normal(size=(5, 4))),
+        )
+        for k in rng.permutation(5):
+            pose = [*shifts[k], *turns[k].as_quat()]
+            buffer.add([plain(transform(f"/{parent}", str(child), pose, int(stamps[k])))])
+        pose = [*(np.interp(at, stamps, axis) for axis in shifts.T), *Slerp(stamps, turns)(at).as_quat()]
+        from_frame.append(from_frame[parent] @ pose_matrix(pose))
+    for a, b in np.ndindex(12, 12):
+        expected = np.linalg.inv(from_frame[a]) @ from_frame[b]
+        np.testing.assert_allclose(buffer.lookup(str(a), f"/{b}", at), expected, atol=1e-9)
+
+
+def test_faulty_transforms_are_passed_over_and_old_ones_forgotten():
+    buffer = TransformBuffer()
+    faults = [
+        ("a", "b", [np.nan, *HERE[1:]]),
+        ("a", "b", [0] * 7),
+        ("b", "b", HERE),
+        ("x", "y", HERE),
+        ("y", "x", HERE),
+    ]
+    buffer.add([plain(transform(*each)) for each in faults], static=True)
+    assert not buffer.links("a", "b")
+    assert not buffer.links("a", "x")
+    buffer.add(plain(transform("a", "b", [k, *HERE[1:]], k * PERIOD)) for k in range(2000))
+    assert buffer.lookup("a", "b", 1700 * PERIOD)[0, 3] == 1700
+    with pytest.raises(ValueError, match="begins"):
+        buffer.lookup("a", "b", START)
+
+
+@pytest.mark.parametrize(
+    ("topic", "distorted", "undone"),
+    [
+        ("/depth/image_raw", "auto", True),
+        ("/image_rect", "auto", False),
+        ("/image_rect", True, True),
+        ("/a", False, False),
+    ],
+)
+@pytest.mark.parametrize(
+    ("model", "d"),
+    [
+        ("plumb_bob", [-0.2, 0.05, 0.001, 0, 0]),
+        ("rational_polynomial", [0.1] * 4 + [0] * 4),
+        ("equidistant", [0.0] * 4),
+    ],
+)
+def test_distortion_is_undone_if_the_parameter_or_the_topic_says_so(topic, distorted, undone, model, d):
+    stream, rectified = Stream([topic], rig="single", distorted=distorted), Camera(50, 50, 30, 22)
+    stream.info(0, d=d, distortion_model=model, p=[50, 0, 30, 0, 0, 50, 22, 0, 0, 0, 1, 0])
+    lens = Camera(60, 60, 31.5, 23.5, d, model) if undone else rectified
+    for frame in (0, 1):
+        np.testing.assert_allclose(stream.show(WALL, frame=frame), points(np.eye(4), lens=lens), atol=0.005)
+    assert [("as distorted" in each) == undone for each in stream.said] == [True] * (distorted == "auto")
+    assert stream.sent["enhanced/left/camera_info"][0]["d"] == d
+
+
+def test_an_unknown_lens_model_gets_a_message():
+    stream = Stream(["/depth/image_raw"], rig="single")
+    stream.info(0, d=[0.1, 0.2], distortion_model="double_sphere")
+    assert len(stream.show(WALL)) == WALL.size
+    assert all(words in stream.said[0] for words in ("'double_sphere'", "distortion is ignored", "plumb_bob"))
+
+
+def test_raw_images_of_a_stereo_pair_are_turned_by_r():
+    stream, turn = Stream(baseline=0.1, distorted=True), Rotation.from_euler("z", 0.1).as_matrix()
+    for side in (0, 1):
+        stream.info(side, d=[1e-9] * 5, r=turn.ravel().tolist())
+    left, right = stream.show(WALL, WALL).reshape(2, -1, 3).mean(axis=1, dtype=float)
+    np.testing.assert_allclose(turn @ (right - left), [0.1, 0, 0], atol=1e-3)
+
+
+def test_only_names_that_say_rectified_are_taken_so():
+    said = "/d/image_rect_raw", "/rect/d", "/rectified_depth", "/depthRect", "/depth_undistorted"
+    others = "/image_raw", "/direct/depth", "/corrected", "/unrectified", "/rectangle/depth"
+    assert [bool(RECTIFIED.search(name)) for name in said + others] == [True] * 5 + [False] * 5

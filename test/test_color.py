@@ -1,0 +1,93 @@
+"""Colour in the cloud."""
+
+import numpy as np
+import pytest
+import samples
+from streams import WALL, Stream
+
+from depth_enhance_ros import Camera
+from depth_enhance_ros.geometry.camera import rays
+from depth_enhance_ros.stream.color import GREY
+
+COLOR_LENS, SHAPE = Camera(115, 115, 79.5, 44.5), (90, 160)
+
+
+def rgb(cloud):
+    return cloud[:, 3].copy().view(np.uint8).reshape(-1, 4)[:, 2::-1]
+
+
+@pytest.mark.parametrize("scale", [1, 2])
+def test_aligned_colour_reaches_the_points_that_the_left_view_shows(scale, rng):
+    stream, color = Stream(cloud__color=True), rng.integers(0, 256, (120, 160, 3), np.uint8)
+    for side in (0, 1):
+        stream.info(side, **samples.info(side))
+    stream.color(0, color.repeat(scale, 0).repeat(scale, 1), "left")
+    left, right = stream.show(*samples.room((160, 120)).truth).reshape(2, -1, 4)
+    np.testing.assert_array_equal(rgb(left), color.reshape(-1, 3))
+    assert 0.01 < np.mean(right[:, 3] == GREY) < 0.2
+    assert not stream.said
+
+
+@pytest.mark.parametrize("distortion", [(), (-0.25, 0.05, 0, 0, 0)])
+@pytest.mark.parametrize("cloud", [{}, {"cloud__min_range": 1.5}, {"cloud__frame": "base"}])
+def test_colour_from_another_lens_is_registered_and_hidden_points_stay_grey(distortion, cloud):
+    """A red board at 1 m before a wall at 2 m, whose green says where it is. The colour lens is 0.2 m to the right."""
+    lens, depth = Camera(115, 115, 79.5, 44.5, distortion), WALL.copy()
+    depth[:, 26:38] = 1.0  # from x = -0.1 to 0.1
+    x, color = np.broadcast_to(rays(lens, SHAPE)[0], SHAPE), np.zeros((*SHAPE, 3), np.uint8)
+    board = np.abs(x + 0.2) < 0.1
+    color[..., 0], color[..., 1] = 255 * board, np.where(board, 0, np.clip(128 + 100 * (2 * x + 0.2), 0, 255))
+    stream = Stream(rig="single", cloud__color=True, **cloud)
+    stream.tf("left", "color", [0.2, 0, 0, 0, 0, 0, 1])
+    stream.tf("base", "left", [0, 5, 0, 0, 0, 0, 1])
+    stream.color(0, color, "color", lens=lens)
+    points = stream.show(depth)
+    points = points[np.abs(points[:, 1] - 5 * ("cloud__frame" in cloud)) < 0.3]
+    wall, near = points[points[:, 2] > 1.5], points[points[:, 2] < 1.5]
+    assert (rgb(near) == (255, 0, 0)).all()
+    hidden, shown = np.abs(wall[:, 0] + 0.3) < 0.1, (np.abs(wall[:, 0] + 0.1) > 0.37) & (np.abs(wall[:, 0]) < 0.9)
+    assert (wall[hidden, 3] == GREY).all()
+    assert not (rgb(wall)[:, 0] == 255).any()
+    np.testing.assert_allclose(rgb(wall[shown])[:, 1], 128 + 100 * wall[shown, 0], atol=3)
+    assert min(hidden.sum(), shown.sum()) > 50
+
+
+@pytest.mark.parametrize(
+    ("frame", "lens", "linked", "cause"),
+    [
+        ("color", COLOR_LENS, False, "TF does not link 'color' and 'left'"),
+        ("color", None, True, "no CameraInfo"),
+        ("left", None, False, "must be aligned"),
+        (None, None, False, "no colour image"),
+    ],
+)
+def test_colour_that_cannot_be_registered_is_left_out_with_a_warning(frame, lens, linked, cause):
+    stream = Stream(rig="single", cloud__color=True)
+    if linked:
+        stream.tf("left", "color", [0.05, 0, 0, 0, 0, 0, 1])
+    if frame:
+        stream.color(0, np.zeros((*SHAPE, 3), np.uint8), frame, lens=lens)
+    assert (stream.show(WALL)[:, 3] == GREY).all()
+    assert cause in stream.said[0]
+
+
+def test_each_camera_has_its_own_colour_or_borrows_what_another_shows():
+    stream = Stream(cameras="a b c", b__pose="0 0 0 0 1 0 0", c__pose="0 0 0.5 0 0 0 1", cloud__color=True)
+    for camera, name in enumerate("ab"):
+        stream.color(camera, np.full((48, 64, 3), 10 + camera, np.uint8), name)
+    colors = rgb(stream.show(WALL, WALL, WALL - 0.5)).reshape(3, -1)
+    assert [np.unique(each).tolist() for each in colors] == [[10], [11], [10]]
+    assert not stream.said
+
+
+@pytest.mark.parametrize("stamp", [None, 0])
+@pytest.mark.parametrize("lag", [-1.4, -0.4, 0.4])
+def test_each_frame_gets_its_own_colour_whichever_comes_first(lag, stamp):
+    stream = Stream(rig="single", cloud__color=True)
+    stream.info(0)
+    for _, is_color, frame in sorted((k + lag * is_color, is_color, k) for k in range(5) for is_color in (0, 1)):
+        if is_color:
+            stream.color(0, np.full((48, 64, 3), frame, np.uint8), "left", frame, stamp=stamp)
+        else:
+            stream.image(0, frame=frame)
+    assert [rgb(cloud)[0, 0] for cloud in stream.clouds] == [*range(5)]
