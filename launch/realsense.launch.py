@@ -13,8 +13,11 @@ ARGUMENTS = {
     "width": ("", "Image width (default: the camera's)"),
     "height": ("", "Image height"),
     "fps": ("", "Frames per second"),
-    "sensor": ("", "A preset's name or a sensor file (default d435)"),
+    "sensor": ("", "auto (default), a preset's name or a sensor file"),
     "temporal": ("", "Average in earlier frames"),
+    "refine": ("", "Correct small errors of the second camera's pose and depth scale"),
+    "fill": ("", "Fill holes up to this many pixels wide"),
+    "decimate": ("", "Make the output this many times smaller on each side"),
     "namespace": ("", "Namespace of the nodes and their topics"),
     "params_file": ("", "A parameter file; the arguments above override it"),
     "rviz": ("true", "Start rviz2"),
@@ -23,11 +26,12 @@ ARGUMENTS = {
 
 def actions(given: Arguments) -> list[Any]:
     camera = {name: given[name] for name in ("left_serial", "right_serial", "recording", "width", "height", "fps")}
-    enhancer = {name: given[name] for name in ("sensor", "pose", "temporal")}
+    enhancer = {name: given[name] for name in ("sensor", "pose", "temporal", "refine", "fill", "decimate")}
+    enhancer["rig"] = "posed" if given["right_serial"] else "single"
     return [
         our_node("realsense_node", given, camera | {"left_frame": FRAME}),
-        our_node("enhance_node", given, enhancer | {"rig": "posed" if given["right_serial"] else "single"}),
-        *rviz(given, FRAME),
+        our_node("enhance_node", given, enhancer),
+        *rviz(given, enhancer, frame=FRAME),
     ]
 
 

@@ -1,7 +1,5 @@
-"""Our messages and launch files under the real ROS libraries, wherever those are installed."""
+"""Our messages under the real ROS libraries, wherever those are installed."""
 
-import os
-import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -37,8 +35,9 @@ def test_cv_bridge_reads_our_depth(dtype):
 
 def test_other_colour_encodings_go_through_cv_bridge():
     needs("cv_bridge")
-    fields = samples.image(np.zeros((1, 1), "f4")) | {"encoding": "bgra8", "data": np.array([1, 2, 3, 255], "u1")}
-    assert color_pixels(message("Image", fields)).tolist() == [[[3, 2, 1]]]
+    fields = samples.image(np.zeros((4, 4), "u2")) | {"encoding": "bayer_rggb8", "step": 4}
+    fields["data"] = np.tile(np.array([[30, 20], [20, 10]], "u1"), (2, 2)).ravel()
+    assert color_pixels(message("Image", fields))[1, 1].tolist() == [30, 20, 10]
 
 
 @pytest.mark.parametrize("shape", [(5, 3), (5, 4), (2, 7, 3), (0, 3)])
@@ -55,56 +54,3 @@ def test_the_example_subscriber(graph):
     graph.start("enhance_node")
     example = graph.run(ROOT / "examples" / "subscriber.py", "--ros-args", "-r", f"__ns:={graph.namespace}")
     graph.stream(lambda: "median depth" in example.log and "38400 points in left" in example.log)
-
-
-@pytest.fixture
-def launch(graph, tmp_path):
-    """Runs a launch file of this checkout, installed as colcon would."""
-    needs("launch_ros.actions")
-    name, prefix = "depth_enhance_ros", tmp_path / "install"
-    for folder in ("share/ament_index/resource_index/packages", f"share/{name}", f"lib/{name}"):
-        (prefix / folder).mkdir(parents=True)
-    (prefix / "share/ament_index/resource_index/packages" / name).touch()
-    (prefix / "share" / name / "config").symlink_to(ROOT / "config")
-    for node in ("enhance_node", "calibration_node", "realsense_node"):
-        (script := prefix / "lib" / name / node).write_text(
-            f'#!/bin/sh\nexec "{sys.executable}" -m {name}.ros.{node} "$@"'
-        )
-        script.chmod(0o755)
-
-    def start(file, **arguments):
-        arguments = list({"namespace": graph.namespace, **arguments}.items())
-        script = (
-            "import launch\n"
-            "service = launch.LaunchService(noninteractive=True)\n"
-            f"path = {str(ROOT / 'launch' / file)!r}\n"
-            f"include = launch.actions.IncludeLaunchDescription(path, launch_arguments={arguments})\n"
-            "service.include_launch_description(launch.LaunchDescription([include]))\n"
-            "raise SystemExit(service.run())"
-        )
-        paths = os.pathsep.join(filter(None, [str(prefix), os.environ.get("AMENT_PREFIX_PATH")]))
-        return graph.run("-c", script, env={"AMENT_PREFIX_PATH": paths})
-
-    return start
-
-
-def test_the_enhance_launch_file(graph, launch):
-    process = launch(
-        "enhance.launch.py", left="right/image_rect", sensor="d415", params_file=str(ROOT / "config" / "enhance.yaml")
-    )
-    heard = graph.listen("enhanced/points", "PointCloud2")
-    graph.stream(lambda: heard, sides=(1,))
-    assert 1000 < heard[0].width <= 80 * 60
-    assert "sensor 'd415'" in process.log
-    assert process.stop() == 0
-
-
-def test_the_calibrate_launch_file(graph, launch):
-    process = launch("calibrate.launch.py")
-    graph.stream(lambda: "captured 10 frames" in process.log, sides=(0,))
-
-
-def test_the_realsense_launch_file(graph, launch):
-    needs("pyrealsense2")
-    process = launch("realsense.launch.py", rviz="false", left_serial="000")
-    graph.until(lambda: "no RealSense camera" in process.log and "ready" in process.log)

@@ -40,13 +40,20 @@ def read_parameters(path: Path, namespace: str = "", warn: Warn = lambda _: None
     elif not given:
         warn(f"{path} has nothing for {node}")
     with error_context(path):
-        known = Settings().changed({"cameras": given.get("cameras") or ""}).parameters()
-        for hint in misspelt(given, known):
+        for hint in misspelt(given, _known(given)):
             warn(f"{path}: {hint}")
-        Settings().changed(
-            ours := {name: value for name, value in given.items() if name in known and value is not None}
-        )
+        Settings().changed(ours := declared(given))
     return ours
+
+
+def declared(given: dict[str, Any]) -> dict[str, Any]:
+    """Those of a node's overrides that `enhance_node` takes."""
+    known = _known(given)
+    return {name: value for name, value in given.items() if name in known and value is not None}
+
+
+def _known(given: dict[str, Any]) -> Collection[str]:
+    return Settings().changed({"cameras": given.get("cameras") or ""}).parameters()
 
 
 def misspelt(given: Collection[str], known: Collection[str]) -> Iterator[str]:

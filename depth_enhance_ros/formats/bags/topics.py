@@ -4,7 +4,6 @@ import re
 from itertools import takewhile
 
 from ...common.yaml_file import number
-from ...geometry.poses import StaticFrames
 from ..messages.compressed import unpacked
 from ..messages.images import DEPTH_TYPES, is_compressed
 from .reader import Recording
@@ -70,14 +69,6 @@ def recorded_unit(recording: Recording, image: str) -> float | None:
         for message in recording.messages(f"{sensor}/option/{option}/value"):
             return float(f"{number('the recorded depth unit', message.data):.6g}") or None
     return None
-
-
-def static_frames(recording: Recording) -> StaticFrames:
-    frames = StaticFrames()
-    for name in recording.topics:
-        for message in recording.messages(name) if name.split("/")[-1] == "tf_static" else ():
-            frames.add(message.transforms)
-    return frames
 
 
 def _holds_depth(recording: Recording, name: str) -> bool:

@@ -1,0 +1,28 @@
+"""Which of our Fast DDS profiles a process can be given without reaching farther than its user allows."""
+
+import os
+from collections.abc import Mapping
+
+# With any of these the user has chosen a profile or the transports, and ours would replace that choice.
+OWN_CHOICES = (
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_BUILTIN_TRANSPORTS",
+    "FASTDDS_ENVIRONMENT_FILE",
+    "ROS_DISCOVERY_SERVER",
+    "ROS2_EASY_MODE",
+)
+DEFAULT_FILES = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")  # read from the working folder
+
+
+def dds_profile(environment: Mapping[str, str]) -> str | None:
+    """The name of a file in config/, or None to leave Fast DDS as it is."""
+    if any(name in environment for name in OWN_CHOICES) or any(map(os.path.exists, DEFAULT_FILES)):
+        return None
+    distro, reach = environment.get("ROS_DISTRO"), environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") or "SUBNET"
+    localhost_only = environment.get("ROS_LOCALHOST_ONLY", "") not in ("", "0")
+    if not localhost_only and reach in ("SUBNET", "SYSTEM_DEFAULT"):
+        return "fastdds.xml"
+    # This profile leaves UDP to ROS, so the release must know the variable. Humble knows only the older one.
+    by_older = environment.get("ROS_LOCALHOST_ONLY") == "1" and distro in ("humble", "iron", "jazzy")
+    return "fastdds_localhost.xml" if by_older or (reach == "LOCALHOST" and distro != "humble") else None

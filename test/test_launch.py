@@ -1,0 +1,190 @@
+"""The launch files under the real launch_ros, wherever that is installed, and the parts of them that need none."""
+
+import json
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import samples
+import yaml
+
+from depth_enhance_ros.ros.dds_profile import OWN_CHOICES, dds_profile
+from depth_enhance_ros.stream.settings import Settings
+
+pytest.importorskip("rclpy")
+ROOT, NAME = Path(__file__).parents[1], "depth_enhance_ros"
+RANGE, ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
+
+
+def transports(profile):
+    tree = ElementTree.parse(ROOT / "config" / profile)
+    return {each.find("{*}type").text for each in tree.iterfind(".//{*}transport_descriptor")}
+
+
+@pytest.mark.parametrize(
+    ("distro", "chosen", "expected"),
+    [
+        ("humble", {}, {"SHM", "UDPv4"}),
+        ("jazzy", {RANGE: "SUBNET", ONLY: "0"}, {"SHM", "UDPv4"}),
+        ("humble", {ONLY: "1"}, {"SHM"}),
+        ("jazzy", {ONLY: "1", RANGE: "SUBNET"}, {"SHM"}),
+        ("kilted", {RANGE: "LOCALHOST"}, {"SHM"}),
+        ("humble", {RANGE: "LOCALHOST"}, None),
+        ("kilted", {ONLY: "1"}, None),
+        ("jazzy", {RANGE: "OFF"}, None),
+        *(("jazzy", {name: "mine"}, None) for name in OWN_CHOICES),
+    ],
+)
+def test_our_profile_adds_no_network_to_a_restricted_process(distro, chosen, expected):
+    profile = dds_profile({"ROS_DISTRO": distro} | chosen)
+    assert (profile and transports(profile)) == expected
+
+
+def test_a_profile_in_the_working_folder_is_left_in_force(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("DEFAULT_FASTRTPS_PROFILES.xml").touch()
+    assert dds_profile({}) is None
+
+
+@pytest.mark.parametrize(
+    ("parameters", "topic", "expected"),
+    [
+        ({}, "/a", ("/a", "enhanced/left/image_rect", False, "AxisColor")),
+        (
+            {"image_transport": "zstd", "cloud.color": True},
+            "/a",
+            ("/a/zstd", "enhanced/left/image_rect", False, "RGB8"),
+        ),
+        (
+            {"image_transport": "compressed", "cameras": "top side", "output_encoding": "16UC1"},
+            "/a/compressed",
+            ("/a/compressed", "enhanced/top/image_rect", True, "AxisColor"),
+        ),
+    ],
+)
+def test_rviz_is_set_up_for_what_the_node_publishes(parameters, topic, expected):
+    from depth_enhance_ros.ros.rviz import rviz_config
+
+    config = rviz_config(ROOT / "config" / "enhance.rviz", Settings().changed(parameters), topic)
+    before, after, cloud = config["Visualization Manager"]["Displays"]
+    shown = before["Topic"]["Value"], after["Topic"]["Value"], after["Normalize Range"], cloud["Color Transformer"]
+    assert shown == expected
+
+
+def program(path, code):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"#!{sys.executable}\nimport json, os, sys, time\n{code}\n")
+    path.chmod(0o755)
+    return path
+
+
+def test_rviz_is_given_the_frame_of_the_first_image(graph, tmp_path):
+    rviz = program(tmp_path / "rviz2", "print('given', *sys.argv[1:3])")
+    words = "right/image_rect", "raw", rviz, "--ros-args", "-r", f"__ns:={graph.namespace}"
+    process = graph.run("-m", f"{NAME}.ros.rviz", *words)
+    publisher = graph.publisher("right/image_rect", "Image")
+    from depth_enhance_ros.ros.messages import to_message
+
+    image = to_message("Image", samples.image(samples.millimetres(1), side=1))
+    graph.until(lambda: "given" in process.log, lambda: publisher.publish(image))
+    assert "given -f right" in process.log
+
+
+@pytest.fixture
+def launch(graph, tmp_path):
+    """Runs a launch file of this checkout, installed as colcon would. Stand-ins play rviz2 and ros2."""
+    pytest.importorskip("launch_ros.actions")
+    prefix = tmp_path / "install"
+    (index := prefix / "share/ament_index/resource_index/packages").mkdir(parents=True)
+    (index / NAME).touch()
+    (prefix / "share" / NAME).mkdir()
+    (prefix / "share" / NAME / "config").symlink_to(ROOT / "config")
+    for node in ("enhance_node", "calibration_node", "realsense_node"):
+        code = f"open({str(tmp_path / node)!r}, 'w').write(str(os.getpid()))\nfrom {NAME}.ros.{node} import main"
+        program(prefix / "lib" / NAME / node, f"{code}\nsys.exit(main())")
+
+    def start(file, stand_ins=(), **arguments):
+        for name, code in dict(stand_ins).items():
+            (index / name).touch()
+            program(prefix / "lib" / name / name, code)
+        arguments = list({"namespace": graph.namespace, **arguments}.items())
+        script = (
+            "import launch\n"
+            "service = launch.LaunchService(noninteractive=True)\n"
+            f"path = {str(ROOT / 'launch' / file)!r}\n"
+            f"include = launch.actions.IncludeLaunchDescription(path, launch_arguments={arguments})\n"
+            "service.include_launch_description(launch.LaunchDescription([include]))\n"
+            "raise SystemExit(service.run())"
+        )
+        env = {"AMENT_PREFIX_PATH": str(prefix), "PATH": str(prefix / "lib" / "ros2"), "HOME": str(tmp_path)}
+        return graph.run("-c", script, env=env)
+
+    return start
+
+
+def test_arguments_beat_every_section_of_the_file_and_rviz_follows_both(graph, launch, tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        f"{graph.namespace}/enhance_node: {{ros__parameters: {{sensor: d455}}}}\n"
+        "/**: {ros__parameters: {sensor: d455, use_sim_time: true}}\n"
+        "/**/enhance_node: {ros__parameters: {sensor: d455, cloud.stride: 2, output_encoding: 16UC1}}\n"
+    )
+    rviz = "import shutil; shutil.copy(sys.argv[sys.argv.index('-d') + 1], 'shown')\nprint('given', *sys.argv[1:3])"
+    arguments = {"left": "right/image_rect", "sensor": "d415", "params_file": "~/p.yaml", "use_sim_time": "false"}
+    process = launch("enhance.launch.py", {"rviz2": rviz}, rviz="true", **arguments)
+    heard = graph.listen("enhanced/points", "PointCloud2")
+    graph.stream(lambda: heard and "given" in process.log, sides=(1,))
+    assert 1000 < heard[0].width <= 80 * 60
+    assert ("sensor 'd415'" in process.log, "given -f right" in process.log) == (True, True)
+    before, after, _ = yaml.safe_load((tmp_path / "shown").read_text())["Visualization Manager"]["Displays"]
+    assert (before["Topic"]["Value"], after["Normalize Range"]) == ("right/image_rect", True)
+    environment = Path(f"/proc/{(tmp_path / 'enhance_node').read_text()}/environ").read_text()
+    assert "fastdds_localhost.xml" in environment
+    assert process.stop() == 0
+
+
+def test_left_and_right_can_be_swapped(graph, launch):
+    launch("enhance.launch.py", left="right/image_rect", right="left/image_rect", pose="-0.1 0 0 0 0 0 1")
+    heard = graph.listen("enhanced/left/image_rect")
+    graph.stream(lambda: heard)
+    assert heard[0].header.frame_id == "right"
+
+
+def test_named_cameras_take_their_own_arguments(graph, launch):
+    arguments = {"top": "left/image_rect", "side": "right/image_rect", "side_pose": "0.1 0 0 0 0 0 1"}
+    process = launch(
+        "enhance.launch.py", cameras="top,side", top_sensor="d415", fill="4", distorted="false", **arguments
+    )
+    side, clouds = graph.listen("enhanced/side/image_rect"), graph.listen("enhanced/points", "PointCloud2")
+    graph.stream(lambda: side and any(cloud.width > 160 * 120 for cloud in clouds))
+    assert (side[0].header.frame_id, clouds[-1].header.frame_id, "'d415'" in process.log) == ("right", "left", True)
+
+
+@pytest.mark.parametrize(
+    ("stand_ins", "arguments", "cause"),
+    [
+        ({}, {"rviz": "true"}, "rviz2 is not installed"),
+        ({}, {"bag": "~/install"}, "needs the command ros2"),
+        ({}, {"bag": "~/absent"}, "does not exist"),
+        ({}, {"cameras": "front", "left": "a"}, "no camera 'left'"),
+        ({"rviz2": "sys.exit('no display')"}, {"rviz": "true", "frame": "a"}, "rviz2 failed"),
+        ({"ros2": "time.sleep(3); sys.exit(json.dumps(sys.argv[1:4]))"}, {"bag": "~/install"}, "ros2 bag play failed"),
+    ],
+)
+def test_what_cannot_start_says_why_and_leaves_no_node(stand_ins, arguments, cause, launch, tmp_path):
+    process = launch("enhance.launch.py", stand_ins, **arguments)
+    assert (process.popen.wait(60), cause in process.log) == (1, True)
+    assert "ros2" not in stand_ins or json.dumps(["bag", "play", str(tmp_path / "install")]) in process.log
+    if (started := tmp_path / "enhance_node").exists():
+        assert stand_ins and not Path("/proc", started.read_text() or "none").exists()
+
+
+def test_the_calibrate_launch_file(graph, launch):
+    process = launch("calibrate.launch.py")
+    graph.stream(lambda: "captured 10 frames" in process.log, sides=(0,))
+
+
+def test_the_realsense_launch_file(graph, launch):
+    pytest.importorskip("pyrealsense2")
+    process = launch("realsense.launch.py", rviz="false", left_serial="000")
+    graph.until(lambda: "no RealSense camera" in process.log and "ready" in process.log)
