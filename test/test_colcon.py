@@ -13,7 +13,7 @@ import pytest
 pytestmark = pytest.mark.skipif(not find_spec("colcon_ros"), reason="colcon is not installed")
 ROOT, NAME = Path(__file__).parents[1], "depth_enhance_ros"
 # What each says once it has started, or of the optional library that it lacks.
-NODES = {"enhance_node": "waiting for", "calibration_node": "waiting for", "realsense_node": "realsense"}
+NODES = {"enhance_node": "loading kernels", "calibration_node": "waiting for", "realsense_node": "realsense"}
 
 
 @pytest.fixture(scope="module", params=[[], ["--symlink-install"]], ids=["copied", "linked"])
@@ -46,7 +46,9 @@ def test_the_command_works_and_names_what_pip_must_add(installed, tmp_path):
     assert done.returncode == 0, done.stderr
     np.testing.assert_allclose(np.load(tmp_path / "out" / "wall.npy"), 2.0, atol=0.002)
     (tmp_path / "empty.mcap").touch()
-    assert ("not a bag" if find_spec("rosbags") else "pip install rosbags") in run("bag", "empty.mcap", "-o", "b").stderr
+    assert ("not a bag" if find_spec("rosbags") else "pip install rosbags") in run(
+        "bag", "empty.mcap", "-o", "b"
+    ).stderr
 
 
 @pytest.mark.parametrize("node", NODES)
