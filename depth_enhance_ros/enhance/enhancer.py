@@ -11,10 +11,11 @@ from ..common.arrays import Array, Depth
 from ..common.checks import finite
 from ..geometry.rig import Rig, as_list
 from ..sensor.model import Sensor
+from .fill import fill_holes
 from .grid.solver import GridSolver
 from .history import History
 from .overlap import with_partners
-from .readings import clean, rounding_unit
+from .readings import clean, out_of_range, rounding_unit
 from .refine.correction import Correction
 from .refine.corrector import Corrector
 from .refine.patches import Frame
@@ -68,6 +69,7 @@ class Enhancer:
         self._rig: Rig = rig
         self._workers: Workers = Workers(int(threads))
         self._readings: dict[int, Depth] = {}
+        self._in_metres: set[int] = set()  # the cameras whose readings have made sense
         self._histories: list[History] = [History() for _ in rig.cameras] if temporal else []
         self._solver: GridSolver | RowsSolver = SOLVERS[method](self._histories)
         self._start: list[Correction] = _corrections_for(len(rig.cameras), corrections)
@@ -135,6 +137,11 @@ class Enhancer:
         if self._refiner:
             frames = [Frame(view, estimate.depth) for view, estimate in zip(views, estimates, strict=True)]
             self._refiner.observe(frames, stamp)
+        if self._fill:
+            estimates = self._workers.map(
+                lambda pair: fill_holes(*pair, out_of_range(images[pair[0].index], pair[0].sensor), self._fill),
+                list(zip(corrected, estimates, strict=True)),
+            )
         refined = [pose @ correction.pose for pose, correction in zip(rig.poses, corrections, strict=True)]
         return Result(rig, refined, corrected, estimates)
 
@@ -168,7 +175,10 @@ class Enhancer:
 
     def _view(self, rig: Rig, index: int, image: ArrayLike) -> View:
         name, sensor = f"depths[{index}]" if rig.kind == "general" else SIDES[index], self._sensors[index]
-        depth = self._readings[index] = clean(name, image, sensor, self._readings.get(index))
+        depth, fits = clean(name, image, sensor, self._readings.get(index), index in self._in_metres)
+        self._readings[index] = depth
+        if fits:
+            self._in_metres.add(index)
         return View(index, depth, rig.cameras[index], sensor, rounding_unit(depth), rig.poses[index])
 
 

@@ -12,14 +12,18 @@ MILLIMETRE = 0.001
 SAMPLES = 1024
 # Indoors and at a depth camera's ranges, the nearest twentieth of a view is not this far away.
 ODDLY_FAR = 5.0
+FAR_PLANE = 1e-4  # depths within this share of each other are one value
 
 
 class WrongUnit(ValueError):
     pass
 
 
-def clean(name: str, image: ArrayLike, sensor: Sensor, reuse: Depth | None = None) -> Depth:
-    """A contiguous float32 copy with NaN for everything outside the sensor's range, in `reuse` if that fits."""
+def clean(name: str, image: ArrayLike, sensor: Sensor, reuse: Depth | None = None, in_metres: bool = False) -> tuple[Depth, bool]:
+    """A contiguous float32 copy with NaN for everything outside the sensor's range, in `reuse` if that fits.
+
+    Also whether anything was in range. A unit belongs to a stream, so pass that as `in_metres` from then on.
+    """
     image = np.ma.filled(image, 0)
     if image.ndim != 2:
         raise ValueError(f"{name} must be a two-dimensional depth image, but has shape {image.shape}")
@@ -30,12 +34,27 @@ def clean(name: str, image: ArrayLike, sensor: Sensor, reuse: Depth | None = Non
     with np.errstate(over="ignore", invalid="ignore"):
         depth[:] = image
     kept, beyond = _mask(depth.reshape(-1), np.float32(max(sensor.min_depth, 1e-3)), np.float32(sensor.max_depth))
-    if beyond > 9 * kept and (median := np.median(image[np.isfinite(image) & (image > 0)])) > 5 * sensor.max_depth:
+    if not in_metres and beyond > 9 * kept:
+        _check_unit(name, image, sensor, kept)
+    return depth, kept > 0
+
+
+def out_of_range(image: ArrayLike, sensor: Sensor) -> Array:
+    """The pixels that are missing though the camera did tell of them: infinities, and readings outside the range."""
+    image = np.ma.filled(image, 0)
+    return (image > sensor.max_depth) | (image == -np.inf) | ((image > 0) & (image < sensor.min_depth))
+
+
+def _check_unit(name: str, image: Array, sensor: Sensor, kept: int) -> None:
+    """Refuse millimetres, but not a simulator's far plane, which is one value, with something in front of it."""
+    beyond = image[np.isfinite(image) & (image > sensor.max_depth)]
+    if beyond.size == 0 or (median := np.median(beyond)) <= 5 * sensor.max_depth:
+        return
+    if not (kept and np.mean(np.abs(beyond / median - 1) < FAR_PLANE) > 0.5):
         raise WrongUnit(
             f"{name} has a median depth of {median:g}, but sensor '{sensor.name}' reaches {sensor.max_depth:g} m: "
             "it looks like millimetres, and must be metres"
         )
-    return depth
 
 
 def rounding_unit(depth: Depth) -> float:
