@@ -43,7 +43,9 @@ def test_near_and_far_are_never_bridged(angle, far):
     assert np.isnan(filled(truth, np.abs(across) < 5)[np.abs(across) < 3.5]).all()
 
 
-@pytest.mark.parametrize("size", [np.hypot(U - 99.5, V - 99.5), np.maximum(abs(U - 99.5), abs(V - 99.5)), abs(U - 99.5)])
+@pytest.mark.parametrize(
+    "size", [np.hypot(U - 99.5, V - 99.5), np.maximum(abs(U - 99.5), abs(V - 99.5)), abs(U - 99.5)]
+)
 def test_holes_up_to_the_width_are_filled_and_wider_ones_are_left_whole(size):
     assert np.isfinite(filled(np.full(SHAPE, 2.0), size < 10, 20)).all()
     for half in (12, 40):
@@ -77,7 +79,9 @@ def test_a_scene_is_mostly_filled_seldom_wrongly_and_sigma_says_so(rng):
 
 @given(
     depth=arrays(
-        "f4", array_shapes(min_dims=2, max_dims=2, max_side=20), elements=st.sampled_from([np.nan, 0, np.inf, 1, 1.02, 3])
+        "f4",
+        array_shapes(min_dims=2, max_dims=2, max_side=20),
+        elements=st.sampled_from([np.nan, 0, np.inf, 1, 1.015625, 3]),
     ),
     width=st.sampled_from([1, 2, 7, 10**12]),
 )

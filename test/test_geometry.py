@@ -59,7 +59,7 @@ def test_rectified_twins_see_a_point_in_one_row_at_one_depth(second):
     v, u = (side // 2 for side in left.shape)
     there = u + twins[1].camera.cx - twins[0].camera.cx - CAMERA.fx * np.linalg.norm(second[:3, 3]) / left[v, u]
     assert np.interp(there, np.arange(right.shape[1]), right[v]) == pytest.approx(left[v, u], abs=1e-4)
-    assert twins[0].back(left, SHAPE)[3:-3, 3:-3] == pytest.approx(views[0][3:-3, 3:-3], abs=1e-4)
+    assert twins[0].back(left)[3:-3, 3:-3] == pytest.approx(views[0][3:-3, 3:-3], abs=1e-4)
 
 
 def test_static_frames_are_chained():

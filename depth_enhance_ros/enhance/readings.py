@@ -19,7 +19,9 @@ class WrongUnit(ValueError):
     pass
 
 
-def clean(name: str, image: ArrayLike, sensor: Sensor, reuse: Depth | None = None, in_metres: bool = False) -> tuple[Depth, bool]:
+def clean(
+    name: str, image: ArrayLike, sensor: Sensor, reuse: Depth | None = None, in_metres: bool = False
+) -> tuple[Depth, bool]:
     """A contiguous float32 copy with NaN for everything outside the sensor's range, in `reuse` if that fits.
 
     Also whether anything was in range. A unit belongs to a stream, so pass that as `in_metres` from then on.

@@ -1,12 +1,14 @@
 """Turning two cameras, in thought, until they share their rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..common.arrays import Array, Depth
 from ..common.jit import kernel
-from .camera import Camera, matrix
+from .camera import Camera, project
+from .cloud import back_project
 
 MAX_GROWTH = 6.0  # a rectified image may have this many times its source's pixels
 SAME_SURFACE = 0.05  # neighbours whose depths differ by a larger share are not interpolated
@@ -18,17 +20,27 @@ class NotRectifiable(ValueError):
 
 @dataclass(frozen=True)
 class Turned:
-    """A camera's rectified twin, at the same place."""
+    """A camera's rectified twin: a pinhole at the same place."""
 
     camera: Camera
     shape: tuple[int, int]
-    from_source: Array  # takes a source pixel (u, v, 1) to a twin pixel, times the ratio of the two depths
+    source: Camera
+    source_shape: tuple[int, ...]
+    turn: Array  # 3x3, takes the source's points to the twin's frame
 
     def forward(self, depth: Depth) -> Depth:
-        return _resample(depth, np.linalg.inv(self.from_source), self.shape[0], self.shape[1])
+        return _resample(depth, *self._in_source)
 
-    def back(self, depth: Depth, shape: tuple[int, ...]) -> Depth:
-        return _resample(depth, self.from_source, shape[0], shape[1])
+    def back(self, depth: Depth) -> Depth:
+        return _resample(depth, *self._in_twin)
+
+    @cached_property
+    def _in_source(self) -> tuple[Array, Array, Array]:
+        return _pixel_map(self.camera, self.shape, self.turn.T, self.source)
+
+    @cached_property
+    def _in_twin(self) -> tuple[Array, Array, Array]:
+        return _pixel_map(self.source, self.source_shape, self.turn, self.camera)
 
 
 def rectify(cameras: list[Camera], shapes: list[tuple[int, ...]], first_from_second: Array) -> list[Turned]:
@@ -40,12 +52,11 @@ def rectify(cameras: list[Camera], shapes: list[tuple[int, ...]], first_from_sec
     common = np.array([across, down, np.cross(across, down)])
     focal, twins = max(cameras[0].fx, cameras[0].fy), list[Turned]()
     for camera, (height, width), turn in zip(cameras, shapes, (common, common @ rotation), strict=True):
-        to_ray = turn @ np.linalg.inv(matrix(camera))
-        corners = to_ray @ [[0, width - 1, 0, width - 1], [0, 0, height - 1, height - 1], [1, 1, 1, 1]]
-        pixels = focal * corners[:2] / np.maximum(corners[2], 1e-6)
+        outline = turn @ _outline(camera, (height, width)).T
+        pixels = focal * outline[:2] / np.maximum(outline[2], 1e-6)
         low, size = np.floor(pixels.min(axis=1)), np.ceil(np.ptp(pixels, axis=1)) + 2
         if (
-            corners[2].min() < 0.1
+            outline[2].min() < 0.1
             or size.prod() > MAX_GROWTH * (height + 2) * (width + 2) * max(focal / camera.fx, 1) ** 2
         ):
             raise NotRectifiable(
@@ -54,19 +65,33 @@ def rectify(cameras: list[Camera], shapes: list[tuple[int, ...]], first_from_sec
             )
         cy, rows = (twins[0].camera.cy, twins[0].shape[0]) if twins else (-low[1], int(size[1]))
         twin = Camera(focal, focal, -low[0], cy)
-        twins.append(Turned(twin, (rows, int(size[0])), matrix(twin) @ to_ray))
+        twins.append(Turned(twin, (rows, int(size[0])), camera, (height, width), turn))
     return twins
 
 
+def _outline(camera: Camera, shape: tuple[int, ...]) -> Array:
+    """(N, 3) rays along the edge of the pixels that have one."""
+    rays = back_project(camera, np.ones(shape, np.float32))
+    known = np.pad(np.isfinite(rays[..., 0]), 1)
+    inner = known[:-2, 1:-1] & known[2:, 1:-1] & known[1:-1, :-2] & known[1:-1, 2:]
+    outline = rays[known[1:-1, 1:-1] & ~inner]
+    return outline if len(outline) else np.array([[0.0, 0, 1]])
+
+
+def _pixel_map(camera: Camera, shape: tuple[int, ...], turn: Array, other: Camera) -> tuple[Array, Array, Array]:
+    """For each pixel: its column and row in the other camera, and a point's depth there over its depth here."""
+    rays = back_project(camera, np.ones(shape, np.float32)) @ turn.T
+    return *project(other, rays), np.ascontiguousarray(rays[..., 2])
+
+
 @kernel
-def _resample(depth: Depth, to_source: Array, height: int, width: int) -> Depth:
+def _resample(depth: Depth, columns: Array, rows: Array, ratios: Array) -> Depth:
     """Bilinear in inverse depth, which is exact on planes, over the neighbours on the nearest pixel's surface."""
+    height, width = ratios.shape
     out = np.full((height, width), np.nan, np.float32)
     for row in range(height):
         for column in range(width):
-            ratio = to_source[2, 0] * column + to_source[2, 1] * row + to_source[2, 2]
-            u = (to_source[0, 0] * column + to_source[0, 1] * row + to_source[0, 2]) / ratio
-            v = (to_source[1, 0] * column + to_source[1, 1] * row + to_source[1, 2]) / ratio
+            u, v, ratio = columns[row, column], rows[row, column], ratios[row, column]
             if not (ratio > 0 and -0.5 < u < depth.shape[1] - 0.5 and -0.5 < v < depth.shape[0] - 0.5):
                 continue
             nearest, inverse, weights = depth[int(v + 0.5), int(u + 0.5)], 0.0, 0.0

@@ -95,9 +95,9 @@ def _scan_rectified(own: Look, other: Look, alignment: Alignment, strength: floa
     )
     focal_baseline = twins[0].camera.fx * float(np.linalg.norm(pose[:3, 3]))
     depth, support = scan(mine, theirs, focal_baseline, twins[1].camera.cx - twins[0].camera.cx)
-    guide, depth = own_images[1], twins[0].back(depth, own.view.depth.shape)
+    guide, depth = own_images[1], twins[0].back(depth)
     kept = np.abs(depth - guide) < STRAY * strength * own.view.sensor.spread(guide, own.view.unit)
-    return np.where(kept, depth, guide), np.where(kept, twins[0].back(support, guide.shape), np.float32(1))
+    return np.where(kept, depth, guide), np.where(kept, twins[0].back(support), np.float32(1))
 
 
 def _expected_error(enhanced: View, support: Array) -> Depth:
