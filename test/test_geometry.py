@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from samples import CAMERA, plain
+from samples import CAMERA
 from scipy import ndimage
 
 from depth_enhance_ros import Camera, Rig
 from depth_enhance_ros.evaluate.render import Ball, Box, Plane, Rod, pose, render
 from depth_enhance_ros.geometry.cloud import back_project
-from depth_enhance_ros.geometry.poses import StaticFrames, pose_matrix
+from depth_enhance_ros.geometry.poses import pose_matrix
 from depth_enhance_ros.geometry.rectify import rectify
 from depth_enhance_ros.geometry.strays import remove_flying, remove_speckles
 
@@ -60,21 +60,6 @@ def test_rectified_twins_see_a_point_in_one_row_at_one_depth(second):
     there = u + twins[1].camera.cx - twins[0].camera.cx - CAMERA.fx * np.linalg.norm(second[:3, 3]) / left[v, u]
     assert np.interp(there, np.arange(right.shape[1]), right[v]) == pytest.approx(left[v, u], abs=1e-4)
     assert twins[0].back(left)[3:-3, 3:-3] == pytest.approx(views[0][3:-3, 3:-3], abs=1e-4)
-
-
-def test_static_frames_are_chained():
-    def link(parent, child, x, qy):
-        transform = {
-            "translation": {"x": x, "y": 0, "z": 0},
-            "rotation": {"x": 0, "y": qy, "z": 0, "w": (1 - qy**2) ** 0.5},
-        }
-        return plain({"header": {"frame_id": parent}, "child_frame_id": child, "transform": transform})
-
-    frames = StaticFrames()
-    frames.add([link("base", "a", 1, 0), link("/base", "mast", 2, 0), link("mast", "b", 0.5, 0.5)])
-    assert frames.lookup("a", "b") == pytest.approx(pose((1.5, 0, 0), yaw=60))
-    with pytest.raises(ValueError, match="does not link"):
-        frames.lookup("a", "c")
 
 
 def test_speckles_are_the_small_connected_patches(rng):

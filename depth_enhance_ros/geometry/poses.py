@@ -25,29 +25,3 @@ def transform_matrix(transform: Any) -> Array:
     """A 4x4 from a geometry_msgs/Transform."""
     t, q = transform.translation, transform.rotation
     return pose_matrix((t.x, t.y, t.z, q.x, q.y, q.z, q.w))
-
-
-class StaticFrames:
-    """The tree of frames that /tf_static describes."""
-
-    def __init__(self) -> None:
-        self._parents: dict[str, tuple[str, Any]] = {}
-
-    def add(self, transforms: Sequence[Any]) -> None:
-        for each in transforms:
-            self._parents[each.child_frame_id.lstrip("/")] = each.header.frame_id.lstrip("/"), each.transform
-
-    def lookup(self, target: str, source: str) -> Array:
-        """The 4x4 that takes points in `source` to `target`."""
-        (root, from_target), (other_root, from_source) = self._to_root(target), self._to_root(source)
-        if root != other_root:
-            raise ValueError(f"/tf_static does not link '{target}' and '{source}'")
-        return np.linalg.inv(from_target) @ from_source
-
-    def _to_root(self, frame: str) -> tuple[str, Array]:
-        frame, matrix = frame.lstrip("/"), np.eye(4)
-        for _ in self._parents:  # bounded, in case the tree has a loop
-            if frame in self._parents:
-                frame, transform = self._parents[frame]
-                matrix = transform_matrix(transform) @ matrix
-        return frame, matrix
