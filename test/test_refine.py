@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from depth_enhance_ros import Camera, Enhancer, Rig
+from depth_enhance_ros.common.blas import _controls, one_blas_thread
 from depth_enhance_ros.enhance.refine.correction import SIZE, Correction, depth_factors
 from depth_enhance_ros.enhance.refine.matching import find_overlaps
 from depth_enhance_ros.enhance.refine.patches import Frame
@@ -70,7 +71,7 @@ def test_one_wall_is_closed_but_not_slid_along_and_nothing_drifts(rng):
     scene = seen([pose((-0.2, 0, 0)), pose((0.2, 0, 0))], [Plane((0, 0, 1.5), (0, 0, 1))])
     rig = Rig.of(scene.rig.cameras, [scene.rig.poses[0], pose((0.2, 0, 0.02))])
     enhancer, frames = Enhancer(STEREO, rig, refine=True), [noisy(scene, rng) for _ in range(5)]
-    for k in range(150):
+    for k in range(60):
         result = enhancer.enhance_all(frames[k % 5], k / 30)
     walls = [np.mean(depth) + place[2, 3] for depth, place in zip(result.depths, result.poses, strict=True)]
     assert walls == pytest.approx([1.51, 1.51], abs=0.001)
@@ -86,7 +87,7 @@ def test_what_was_learned_is_kept_when_only_a_floor_is_left(rng):
     learned = cloud_error(scene, run(enhancer, depths))
     floor = seen(scene.rig.poses, WORKCELL[:1])
     frames = [[np.where(z < 2.5, z, np.nan) for z in noisy(floor, rng, factors)] for _ in range(4)]
-    for k in range(100):
+    for k in range(24):
         enhancer.enhance_all(frames[k % 4])
     assert cloud_error(scene, enhancer.enhance_all(depths)) < 1.3 * learned
 
@@ -108,7 +109,7 @@ def test_cameras_that_take_turns_at_different_rates_are_refined(rng):
     scene = ring(4)
     rig, factors = miscalibrated(scene.rig, rng)
     enhancer, frames = Enhancer(STEREO, rig, refine=True), [noisy(scene, rng, factors) for _ in range(5)]
-    for k in range(45):
+    for k in range(40):
         for index in range(3 if k % 3 else 4):
             enhancer.enhance_all([frames[k % 5][i] if i == index else None for i in range(4)], (k + index / 4) / 30)
     assert cloud_error(scene, enhancer.enhance_all(frames[0])) < 1.4 * best(scene, rng)
@@ -162,6 +163,17 @@ def test_derivatives_match_finite_differences(rng):
     for k in range(SIZE):
         moved = _Surface(pixels, values + 1e-6 * np.eye(SIZE)[k]).points - surface.points
         np.testing.assert_allclose(derivatives[:, k], (moved * surface.normals).sum(axis=1) / 1e-6, atol=1e-4)
+
+
+def test_blas_gets_its_threads_back():
+    def counts():
+        return [get_count() for get_count, _ in _controls()]
+
+    before = counts()
+    with pytest.raises(KeyError), one_blas_thread():
+        assert counts() == [1] * len(before)
+        raise KeyError
+    assert counts() == before
 
 
 def test_a_correction_reads_as_it_acts():

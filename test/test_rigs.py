@@ -63,11 +63,12 @@ def test_partners_are_few_and_the_nearest_come_first():
         assert abs(view.partners[0] - view.index) == 1
 
 
-def test_poses_of_a_frame_hold_from_then_on_and_keep_the_history():
+def test_poses_of_a_frame_hold_from_then_on_and_keep_the_history(rng):
     enhancer, moved = Enhancer(STEREO, THREE, temporal=True), pose((0, 0.001, 0), yaw=180)
-    enhancer.enhance_all([None, None, WALL])
-    result = enhancer.enhance_all([None, None, WALL + 0.0004], poses=[None, None, moved])
-    assert np.median(result.depths[2]) < 2.00035  # the earlier frame still counts
+    earlier, frame = ([None, None, corrupt(STEREO, WALL, rng)] for _ in range(2))
+    enhancer.enhance_all(earlier)
+    result = enhancer.enhance_all(frame, poses=[None, None, moved])
+    assert error(result.depths[2], Enhancer(STEREO, THREE).enhance_all(frame).depths[2]) > 5e-4
     np.testing.assert_array_equal(enhancer.enhance_all([WALL, None, None]).poses, [*THREE.poses[:2], moved])
 
 

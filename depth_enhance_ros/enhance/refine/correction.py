@@ -1,5 +1,6 @@
 """What is corrected of one camera: its pose, its depth scale and a smooth warp of its depth."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -14,7 +15,7 @@ WARP_SHAPE = (5, 6)
 POSE_SIZE = 6
 SIZE = POSE_SIZE + WARP_SHAPE[0] * WARP_SHAPE[1]
 # More than this is a wrong pose or unit, not calibration error.
-MAX_ANGLE, MAX_SHIFT, MAX_SCALE, MAX_WARP = 2.0, 0.05, 0.04, 0.06
+MAX_ANGLE, MAX_SHIFT, MAX_SCALE, MAX_WARP = 2.0, 0.04, 0.04, 0.05
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Correction:
         object.__setattr__(self, "values", (*values, *[0.0] * SIZE)[:SIZE])
         if excess(np.array(self.values)) > 1.001:  # with room for numbers that were rounded when saved
             raise ValueError(
-                f"this correction ({self}) is past the limits of {MAX_ANGLE:g} degrees, {MAX_SHIFT:g} m, "
+                f"this correction ({self}) is too large as a whole for the limits of {MAX_ANGLE:g} degrees, {MAX_SHIFT:g} m, "
                 f"{MAX_SCALE:.0%} of scale and {MAX_WARP:.0%} of warp; mend the pose or the depth unit instead"
             )
 
@@ -74,9 +75,11 @@ class Correction:
 
 def pose_of(values: Array) -> Array:
     x, y, z = values[:3]
-    cross, angle = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]), np.linalg.norm(values[:3])
+    cross, angle = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]), math.hypot(x, y, z) or 1.0
     pose = np.eye(4)
-    pose[:3, :3] += np.sinc(angle / np.pi) * cross + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * cross @ cross  # Rodrigues
+    pose[:3, :3] += (
+        math.sin(angle) / angle * cross + 2 * (math.sin(angle / 2) / angle) ** 2 * cross @ cross
+    )  # Rodrigues
     pose[:3, 3] = values[3:POSE_SIZE]
     return pose
 
@@ -95,10 +98,10 @@ def warp_basis(shape: tuple[int, ...], rows: Array, columns: Array) -> Array:
 
 
 def excess(values: Array) -> float:
-    """The largest part of a correction, as a share of its limit."""
+    """The root sum of squares of a correction's parts, each as a share of its limit: one can stand in for another."""
     angle, shift = np.degrees(np.linalg.norm(values[:3])), np.linalg.norm(values[3:POSE_SIZE])
     scale = abs(values[POSE_SIZE])
-    return float(max(angle / MAX_ANGLE, shift / MAX_SHIFT, scale / MAX_SCALE, _largest_warp(values) / MAX_WARP))
+    return math.hypot(angle / MAX_ANGLE, shift / MAX_SHIFT, scale / MAX_SCALE, _largest_warp(values) / MAX_WARP)
 
 
 def _largest_warp(values: Array) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.blas import one_blas_thread
 from ..view import View
 from .correction import POSE_SIZE, Correction, depth_factors
 
@@ -21,7 +22,8 @@ class Corrector:
         """The view at its refined pose, with corrected readings that the next call overwrites."""
         if any(correction.values[POSE_SIZE:]):
             if self._key != (key := (correction.values, view.depth.shape)):
-                self._key, self._factors = key, depth_factors(np.array(correction.values), view.depth.shape)
+                with one_blas_thread():
+                    self._key, self._factors = key, depth_factors(np.array(correction.values), view.depth.shape)
                 self._readings = np.empty_like(view.depth)
             view = replace(view, depth=np.multiply(view.depth, self._factors, out=self._readings))
         return replace(view, pose=view.pose @ correction.pose)

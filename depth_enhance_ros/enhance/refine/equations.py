@@ -36,6 +36,10 @@ class PairEquations:
         return self.age < len(FIRST_WIDTHS)
 
     @property
+    def averaged(self) -> bool:
+        return self.age >= len(FIRST_WIDTHS) + MEMORY
+
+    @property
     def least_width(self) -> float:
         return float(FIRST_WIDTHS[self.age]) if self.settling else 0.0
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.blas import one_blas_thread
 from .correction import Correction, excess
 from .equations import PairEquations, solve
 from .matching import find_overlaps, unmoved
@@ -13,7 +14,7 @@ from .patches import Frame
 from .residuals import residuals
 
 # Time is counted in rounds, of as many images as there are cameras.
-PERIOD = 12  # between the measurements of a camera that has settled; the cameras take turns
+PERIOD = 12  # between the measurements of a camera once its averages are full; the cameras take turns
 RETRY = 300  # until a refused camera is tried again
 STEPS = 3  # in one frame, while cameras settle
 MAX_GAP = 1.0  # seconds between frames that are compared
@@ -46,6 +47,7 @@ class Refiner:
     def forget_frames(self) -> None:
         self._latest.clear()
 
+    @one_blas_thread()
     def observe(self, frames: Sequence[Frame], stamp: float | None) -> None:
         """Learn from images that were taken together."""
         count = len(self._start)
@@ -88,7 +90,7 @@ class Refiner:
                     continue
                 overlap = overlap[still]
             equations = self._pairs.get(pair) or self._pairs.setdefault(pair, PairEquations())
-            if equations.settling:
+            if not equations.averaged:
                 self._due[index] = self._solution_due = now
             found = residuals(overlap, self._values, equations.least_width)
             equations.add(overlap, found, self._values[list(pair)].ravel())
