@@ -1,6 +1,11 @@
-"""The node's rate, delay, memory and start-up time, on the cores that it shares with the cameras and this listener."""
+"""The node's rate, delay, CPU time, memory and start-up time, on cores that it shares with the cameras and a listener.
+
+CPU is the whole process's time for each pair that came out, DDS included. The ratio is to the CPU time that
+librealsense's filters take for a pair in the same run.
+"""
 
 import argparse
+import ctypes
 import re
 import struct
 import time
@@ -12,43 +17,94 @@ from processes import CAMERAS, ENHANCER, observer, spin_until, started
 from rclpy.node import Node
 from sensor_msgs.msg import Image, PointCloud2
 
-RATE, SETTLE = 30, 30
+from depth_enhance_ros import Sensor
+from depth_enhance_ros.cli.evaluate import load_scene, parse_size
+from depth_enhance_ros.evaluate.librealsense import Filters
+from depth_enhance_ros.formats.units import to_units
+from depth_enhance_ros.sensor.simulate import corrupt
+
+SETTLE = 30  # frames
 RUNS = (("640x480", False), ("640x480", True), ("848x480", False), ("848x480", True), ("1280x720", True))
 
 
-def measure(node: Node, size: str, cloud: bool, seconds: float) -> str:
+def cpu_seconds(pid: int) -> float:
+    ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock := ctypes.c_int()))
+    return time.clock_gettime(clock.value)
+
+
+def librealsense_seconds(size: str) -> list[float]:
+    """Its CPU time for each of a few pairs, or nothing if it is not installed."""
+    rng, sensor, times = np.random.default_rng(0), Sensor.load("d435"), []
+    pair = [to_units(corrupt(sensor, truth, rng), 0.001) for truth in load_scene("room", parse_size(size)).truth]
+    try:
+        filters = Filters(pair[0].shape)
+    except ValueError:
+        return []
+    for _ in range(20):
+        frames = [filters.capture(pixels) for pixels in pair]
+        start = time.process_time()
+        for frame in frames:
+            filters.process(frame)
+        times.append(time.process_time() - start)
+    return times[3:]
+
+
+def measure(node: Node, size: str, cloud: bool, rate: float, seconds: float) -> str:
+    """Both depth images are subscribed to, and the cloud if `cloud`."""
     heard: list[tuple[float, float]] = []
 
     def hear(data: bytes) -> None:
         whole, nanoseconds = struct.unpack_from("<iI", data, 4)  # raw, so that listening costs the node's cores little
         heard.append((whole + nanoseconds / 1e9, time.time()))
 
-    kind, topic = (PointCloud2, "enhanced/points") if cloud else (Image, "enhanced/right/image_rect")
-    subscription = node.create_subscription(kind, topic, hear, 10, raw=True)
-    with started(CAMERAS, quiet=True, size=size) as cameras:
+    topics = [(Image, f"enhanced/{side}/image_rect") for side in ("left", "right")]
+    *others, last = topics + [(PointCloud2, "enhanced/points")] * cloud
+    subscriptions = [node.create_subscription(*each, lambda _: None, 10, raw=True) for each in others]
+    subscriptions.append(node.create_subscription(*last, hear, 10, raw=True))
+    peer = librealsense_seconds(size)
+    with started(CAMERAS, quiet=True, size=size, rate=rate) as cameras:
         spin_until(node, partial(node.count_publishers, "right/image_rect"), cameras)
         launched = time.time()
         with started(ENHANCER, quiet=True) as enhancer:
-            spin_until(node, lambda: heard[SETTLE:] and time.time() > heard[SETTLE][1] + seconds, cameras, enhancer)
+            spin_until(node, lambda: heard[SETTLE:], cameras, enhancer)
+            first, cpu = len(heard), cpu_seconds(enhancer.pid)
+            spin_until(node, lambda: heard[-1][1] > heard[SETTLE][1] + seconds, cameras, enhancer)
+            cpu = (cpu_seconds(enhancer.pid) - cpu) / (len(heard) - first)
             peak = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{enhancer.pid}/status").read_text())[0]
-    node.destroy_subscription(subscription)
+    for subscription in subscriptions:
+        node.destroy_subscription(subscription)
+    ratio = cpu / np.median(peer + librealsense_seconds(size)) if peer else np.nan
     stamps, arrivals = np.array(heard[SETTLE:]).T
-    dropped = 1 - (len(stamps) - 1) / round(np.ptp(stamps) * RATE)
+    dropped = 1 - (len(stamps) - 1) / round(np.ptp(stamps) * rate)
     middle, high = 1000 * np.percentile(arrivals - stamps, (50, 95))
     return (
         f"{size:10}{'yes' if cloud else 'no':>6}{(len(stamps) - 1) / np.ptp(arrivals):8.1f}{dropped:9.1%}{middle:10.1f}"
-        f"{high:10.1f}{int(peak) / 1024:9.0f}{heard[0][1] - launched:15.1f}"
+        f"{high:10.1f}{1000 * cpu:9.1f}{ratio:8.2f}{int(peak) / 1024:9.0f}{heard[0][1] - launched:15.1f}"
     )
+
+
+def idle_share(node: Node, seconds: float) -> float:
+    """Of one core, while the node waits for its cameras."""
+    with started(ENHANCER, quiet=True) as enhancer:
+        spin_until(node, lambda: not node.count_subscribers("left/image_rect"), enhancer)
+        spin_until(node, partial(node.count_subscribers, "left/image_rect"), enhancer)  # it is ready
+        time.sleep(1)
+        cpu = cpu_seconds(enhancer.pid)
+        time.sleep(seconds)
+        return (cpu_seconds(enhancer.pid) - cpu) / seconds
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=15.0, help="for each run")
+    parser.add_argument("--size", help="one run with the cloud, such as 848x480")
+    parser.add_argument("--rate", type=float, default=30.0, help="of the cameras; lower it if frames are dropped")
     args = parser.parse_args()
-    print("size       cloud      Hz  dropped  delay ms   95th ms  peak MB  first output s")
+    print("size       cloud      Hz  dropped  delay ms   95th ms   CPU ms   ratio  peak MB  first output s")
     with observer() as node:
-        for size, cloud in RUNS:
-            print(measure(node, size, cloud, args.seconds), flush=True)
+        for size, cloud in [(args.size, True)] if args.size else RUNS:
+            print(measure(node, size, cloud, args.rate, args.seconds), flush=True)
+        print(f"idle: {idle_share(node, min(args.seconds, 5)):.2%} of a core")
 
 
 if __name__ == "__main__":

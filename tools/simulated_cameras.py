@@ -1,4 +1,4 @@
-"""A pair of simulated cameras at 30 Hz, with fresh noise in each of a few frames that repeat."""
+"""A pair of simulated cameras, with fresh noise in each of a few frames that repeat."""
 
 import itertools
 import sys
@@ -18,13 +18,14 @@ from depth_enhance_ros.ros.running import BaseNode, run
 from depth_enhance_ros.sensor.simulate import corrupt
 from depth_enhance_ros.stream.parameter_set import ParameterSet, setting
 
-RATE, FRAMES = 30, 8
+FRAMES = 8
 
 
 @dataclass(frozen=True)
 class Options(ParameterSet):
     scene: str = setting("room", "A simulated scene, or a Middlebury folder")
     size: str = setting("640x480", "Of a simulated scene")
+    rate: float = setting(30.0, "Frames per second", span=(0.1, 1000.0))
 
 
 class SimulatedCameras(BaseNode):
@@ -46,7 +47,7 @@ class SimulatedCameras(BaseNode):
                     itertools.cycle(to_message("Image", each) for each in images),
                 ),
             ]
-        self.every(1 / RATE, self._publish)
+        self.every(1 / options.rate, self._publish)
 
     def _publish(self) -> None:
         stamp = self.get_clock().now().to_msg()

@@ -51,9 +51,16 @@ class Filters:
 
     def __call__(self, depth: Depth) -> Depth:
         known = depth < 65.5
-        self._camera.send(np.where(known, depth * 1000 + 0.5, 0).astype(np.uint16))
-        frame = self._frames.wait_for_frame()
-        for block in self._chain:
-            frame = block.process(frame)
+        frame = self.process(self.capture(np.where(known, depth * 1000 + 0.5, 0).astype(np.uint16)))
         millimetres = np.asarray(frame.get_data())
         return np.where(known & (millimetres > 0), millimetres * np.float32(0.001), np.float32(np.nan))
+
+    def capture(self, millimetres: Array) -> Any:
+        self._camera.send(millimetres)
+        return self._frames.wait_for_frame()
+
+    def process(self, frame: Any) -> Any:
+        """The filters alone."""
+        for block in self._chain:
+            frame = block.process(frame)
+        return frame
