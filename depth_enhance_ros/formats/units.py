@@ -12,12 +12,13 @@ def to_metres(pixels: Array, depth_scale: float, float_scale: float = 1.0) -> De
     with np.errstate(over="ignore", invalid="ignore"):
         if pixels.dtype.kind == "f" and float_scale == 1:
             return pixels.astype(np.float32, copy=False)
+        depth = pixels.astype(np.float32)
         if pixels.dtype.kind == "f":
-            depth = np.float32(float_scale) * pixels
+            depth *= np.float32(float_scale)
         else:  # dividing by 1000 rounds correctly, which multiplying by 0.001 does not
-            depth = np.divide(pixels, np.float32(1 / depth_scale), dtype=np.float32)
-        if (saturated := pixels == SATURATED).any():
-            depth[saturated] = np.nan
+            depth /= np.float32(1 / depth_scale)
+        if not pixels.max(initial=0) < SATURATED:
+            depth[pixels == SATURATED] = np.nan
     return depth
 
 

@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import DurabilityPolicy
 from sensor_msgs import msg
 
 from ..stream.inbox import Inbox, Job
@@ -17,9 +18,9 @@ from ..stream.warm_up import warm_up
 from .health import Health
 from .inputs import CameraInputs
 from .listener import CHECK_PERIOD
-from .messages import to_message
 from .parameters import declare
 from .running import QUIET, BaseNode, run
+from .sender import Sender
 from .transforms import TransformListener
 from .worker import Worker
 
@@ -30,7 +31,8 @@ class EnhanceNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("enhance_node")
         settings = declare(self, Settings(), self._change)
-        setup, self._outputs, self._health = Setup.load(settings), Outputs(), Health()
+        setup, self._sender, self._health = Setup.load(settings), Sender(), Health()
+        self._outputs = Outputs(self._sender.room)
         self._inbox = Inbox(settings, self.log_throttled)
         self._cameras = [CameraInputs(self, camera, self._inbox, self._submit) for camera in range(len(settings.names))]
         topics = [each.images.topic for each in self._cameras], [each.color_topic for each in self._cameras]
@@ -41,7 +43,7 @@ class EnhanceNode(BaseNode):
             topic: self.reliable_publisher(getattr(msg, kind), topic, 2 if topic == POINTS else 5)
             for topic, kind in self._kinds.items()
         }
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._diagnostics = self.reliable_publisher(DiagnosticArray, "/diagnostics", 10)
         self._cloud_frame: str | None = None
         self._transforms: TransformListener | None = None
         self._listen_to_transforms(settings)
@@ -89,7 +91,7 @@ class EnhanceNode(BaseNode):
         started = time.monotonic()
         enhanced = self._pipeline.process(job)
         for topic, fields in self._outputs.messages(enhanced, self._pipeline.setup.settings, self._wanted):
-            self._outputs_by_topic[topic].publish(to_message(self._kinds[topic], fields))
+            self._sender.send(self._outputs_by_topic[topic], self._kinds[topic], fields)
         self._health.done(job.arrival / SECOND, started, self._pipeline.agreement.worst, enhanced.warnings)
         for cause in enhanced.skipped:
             self._reject(cause)
@@ -100,7 +102,9 @@ class EnhanceNode(BaseNode):
             self._inform(f"the cloud is in the frame '{frame}': make that rviz2's fixed frame, as frame:={frame} does")
 
     def _wanted(self, topic: str) -> bool:
-        return self._outputs_by_topic[topic].get_subscription_count() > 0
+        publisher = self._outputs_by_topic[topic]
+        latched = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+        return latched or publisher.get_subscription_count() > 0
 
     def _reject(self, cause: str) -> None:
         self._health.failed(cause)

@@ -1,15 +1,19 @@
 """A subscription that suits itself to whoever publishes."""
 
 import re
+import struct
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
+from ..formats.messages.cdr import LITTLE_ENDIAN, read_image
 from ..stream.settings import TRANSPORTS
 
 try:
@@ -19,7 +23,8 @@ except ImportError:  # Humble
 
 POLICIES: dict[str, Any] = {"reliability": ReliabilityPolicy, "durability": DurabilityPolicy, "history": HistoryPolicy}
 DEPTH = 5
-CHECK_PERIOD = 0.1
+AFTER_STAMP = 12  # bytes into a serialized message that starts with a header
+CHECK_PERIOD = 0.25
 
 
 def info_beside(topic: str) -> str:
@@ -46,6 +51,7 @@ class Listener:
         self._overrides = self._declare_overrides()
         self._subscription: Any = None
         self._terms: object = None
+        self._info: tuple[bytes | None, Any] = (None, None)  # the last CameraInfo, and its bytes after the stamp
 
     def adapt(self) -> None:
         """Call this often: publishers come and go."""
@@ -69,7 +75,7 @@ class Listener:
             qos, self._terms = QoSProfile(**policies), (kind, policies)
             self.best_effort = qos.reliability == ReliabilityPolicy.BEST_EFFORT
             self._subscription = self._node.create_subscription(
-                kind, self._name, self._hear, qos, event_callbacks=events
+                kind, self._name, partial(self._hear, kind), qos, event_callbacks=events, raw=True
             )
 
     def silence(self, seconds: float) -> str | None:
@@ -80,9 +86,26 @@ class Listener:
             return f"{self.topic} (nobody publishes it)"
         return f"{self.topic} (it has a publisher, but nothing arrives)"
 
-    def _hear(self, message: Any) -> None:
+    def _hear(self, kind: Any, data: bytes) -> None:
         self.count, self.heard_at = self.count + 1, time.monotonic()
+        try:
+            message = self._decode(kind, data)
+        except (RuntimeError, ValueError) as error:
+            self._node.get_logger().error(f"a message on {self.topic} is corrupt: {error}", throttle_duration_sec=10)
+            return
         self._callback(message)
+
+    def _decode(self, kind: Any, data: bytes) -> Any:
+        """rclpy would copy an image's pixels twice more, and build the same CameraInfo anew for every frame."""
+        if kind is Image and (image := read_image(data)):
+            return image
+        if kind is not CameraInfo or data[:2] != LITTLE_ENDIAN[:2]:
+            return deserialize_message(data, kind)
+        if data[AFTER_STAMP:] != self._info[0]:
+            self._info = data[AFTER_STAMP:], deserialize_message(data, kind)
+        stamp = self._info[1].header.stamp
+        stamp.sec, stamp.nanosec = struct.unpack_from("<iI", data, len(LITTLE_ENDIAN))
+        return self._info[1]
 
     def _declare_overrides(self) -> dict[str, Any]:
         """The standard qos_overrides parameters. rclpy's own would freeze the first policy that `adapt` chose."""

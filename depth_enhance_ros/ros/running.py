@@ -20,6 +20,11 @@ from rclpy.signals import SignalHandlerOptions
 from ..stream.throttle import Throttle
 from .allocator import keep_large_blocks
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks  # type: ignore[no-redef]
+
 QUIET = 2.0  # seconds without input or output before the log says what is awaited
 OVERRIDABLE = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
 
@@ -33,7 +38,10 @@ class BaseNode(Node):
 
     def reliable_publisher(self, kind: Any, topic: str, depth: int = 5) -> Any:
         """A reliable publisher, which rviz2's default subscription hears as well as best-effort ones."""
-        return self.create_publisher(kind, topic, depth, qos_overriding_options=QoSOverridingOptions(OVERRIDABLE))
+        # rclpy's executor visits each event handler whenever it wakes. A mismatch is logged by the subscriber anyway.
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        options = QoSOverridingOptions(OVERRIDABLE)
+        return self.create_publisher(kind, topic, depth, event_callbacks=events, qos_overriding_options=options)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """By the steady clock, as simulated time stands still until a bag plays."""
@@ -68,9 +76,10 @@ def run(make_node: Callable[[], BaseNode]) -> int:
         return 1
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    timeout = None if any(node.timers) else 0.1  # signals are handled only when it wakes
     try:
         while not stopping.is_set():
-            executor.spin_once(timeout_sec=0.1)
+            executor.spin_once(timeout_sec=timeout)
     except ExternalShutdownException:
         pass
     if not node.stop():

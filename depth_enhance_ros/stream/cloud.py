@@ -1,6 +1,6 @@
 """The published cloud: filtered, thinned and coloured as the settings say."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,6 +11,12 @@ from .color import GREY, ColorView, paint
 from .settings import Settings
 from .views import EnhancedView
 
+Allocate = Callable[[int], Array]  # gives so many bytes
+
+
+def new_bytes(size: int) -> Array:
+    return np.empty(size, np.uint8)
+
 
 def cloud_views(views: dict[int, EnhancedView], settings: Settings) -> dict[int, EnhancedView]:
     """Those that go into the cloud. An organized one holds the first camera's alone."""
@@ -18,11 +24,14 @@ def cloud_views(views: dict[int, EnhancedView], settings: Settings) -> dict[int,
     return {camera: view for camera, view in placed.items() if not (settings.cloud_organized and camera)}
 
 
-def build_cloud(views: Sequence[EnhancedView], settings: Settings, colors: Sequence[ColorView] = ()) -> Array:
+def build_cloud(
+    views: Sequence[EnhancedView], settings: Settings, colors: Sequence[ColorView] = (), allocate: Allocate = new_bytes
+) -> Array:
     """(N, 3) points of the views, or (rows, columns, 3) of one if organized. Colour adds a fourth column."""
     stride, organized = settings.cloud_stride, settings.cloud_organized
     room = sum(view.depth[::stride, ::stride].size for view in views)
-    cloud, count = np.empty((room, 3 + settings.cloud_color), np.float32), 0
+    columns, count = 3 + settings.cloud_color, 0
+    cloud = allocate(4 * room * columns).view(np.float32).reshape(room, columns)
     for view in views:
         depth, near, far = _filtered(view, settings)
         start = count

@@ -6,7 +6,7 @@ from ..common.arrays import Array
 from ..formats.messages.clouds import cloud_fields
 from ..formats.messages.images import Fields, image_fields
 from ..formats.units import to_units
-from .cloud import build_cloud, cloud_views
+from .cloud import Allocate, build_cloud, cloud_views, new_bytes
 from .pairing import SECOND
 from .pipeline import Enhanced
 from .settings import Settings
@@ -22,7 +22,10 @@ def output_topics(names: Sequence[str]) -> dict[str, str]:
 
 
 class Outputs:
-    def __init__(self) -> None:
+    """`allocate` gives the bytes in which a cloud is built."""
+
+    def __init__(self, allocate: Allocate = new_bytes) -> None:
+        self._allocate = allocate
         self._cloud_due: float | None = None
         self._in_last_cloud: set[int] = set()
         self._colored_at: int | None = None
@@ -70,4 +73,4 @@ class Outputs:
                 enhanced.warnings.append(f"the cloud is grey for want of the {settings.names[camera]} colour: {error}")
         if settings.cloud_color and (self._colored_at is None or abs(enhanced.time - self._colored_at) > SECOND):
             enhanced.warnings.append("the cloud is grey: no colour image is within half a second of the depth")
-        return build_cloud(list(cloud_views(enhanced.views, settings).values()), settings, colors)
+        return build_cloud(list(cloud_views(enhanced.views, settings).values()), settings, colors, self._allocate)
