@@ -2,7 +2,7 @@
 
 import io
 import struct
-from functools import cache
+from functools import cache, lru_cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -29,6 +29,11 @@ def error(depth, truth):
 
 
 def millimetres(side, seed=0, size=(160, 120)):
+    return _millimetres(side, seed, size).copy()
+
+
+@lru_cache(64)
+def _millimetres(side, seed, size):
     return to_units(corrupt(STEREO, room(size).truth[side], np.random.default_rng([seed, side])), 0.001)
 
 

@@ -85,8 +85,8 @@ def measure(node: Node, size: str, cloud: bool, rate: float, seconds: float) -> 
 
 def idle_share(node: Node, seconds: float) -> float:
     """Of one core, while the node waits for its cameras."""
+    spin_until(node, lambda: not node.count_subscribers("left/image_rect"))
     with started(ENHANCER, quiet=True) as enhancer:
-        spin_until(node, lambda: not node.count_subscribers("left/image_rect"), enhancer)
         spin_until(node, partial(node.count_subscribers, "left/image_rect"), enhancer)  # it is ready
         time.sleep(1)
         cpu = cpu_seconds(enhancer.pid)

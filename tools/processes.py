@@ -15,6 +15,7 @@ from rclpy.node import Node
 from depth_enhance_ros.ros.allocator import keep_large_blocks
 
 CAMERAS = [str(Path(__file__).with_name("simulated_cameras.py"))]
+PROFILE = Path(__file__).parents[1] / "config" / "fastdds_localhost.xml"
 ENHANCER = ["-m", "depth_enhance_ros.ros.enhance_node"]
 
 
@@ -25,7 +26,7 @@ def observer() -> Iterator[Node]:
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ.setdefault("ROS_DOMAIN_ID", str(40 + os.getpid() % 50))
-    os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", str(Path(__file__).parents[1] / "config" / "fastdds.xml"))
+    os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", str(PROFILE))
     keep_large_blocks()
     rclpy.init()
     try:
