@@ -1,5 +1,6 @@
 """Nodes as real processes, and a real node to talk to them."""
 
+import itertools
 import os
 import signal
 import subprocess
@@ -82,8 +83,15 @@ class Graph:
             if meanwhile and time.monotonic() >= due:
                 due = time.monotonic() + period
                 meanwhile()
-            self._executor.spin_once(timeout_sec=min(period, 0.01))
+            self._executor.spin_once(timeout_sec=min(period, 0.025))
         return result
+
+    def hang_up(self):
+        """Drop our publishers and subscriptions, so that the nodes can serve another test."""
+        for subscription in list(self.node.subscriptions):
+            self.node.destroy_subscription(subscription)
+        while self._publishers:
+            self.node.destroy_publisher(self._publishers.popitem()[1])
 
     def listen(self, topic, kind="Image", qos=20):
         heard = []
@@ -109,7 +117,7 @@ class Graph:
 
     def stream(self, done, first=0, **options):
         """Send frames until `done`; returns the next frame's number."""
-        frames = iter(range(first, 10**6))
+        frames = itertools.count(first)
         self.until(done, lambda: self.send_frame(next(frames), **options))
         return next(frames)
 
@@ -125,6 +133,20 @@ class Graph:
 
         self.node.create_subscription(DiagnosticArray, "/diagnostics", hear, 10)
         return reports
+
+    def play(self, rows, topics):
+        """Publish the rows of `samples.write_rows`, each instant once the last one's cloud is out. Gives what came."""
+        kinds = {topic.lstrip("/"): "CameraInfo" if "roi" in fields else "Image" for topic, _, fields in rows}
+        heard = {topic: self.listen(topic) for topic in topics}
+        clouds = heard["enhanced/points"] = self.listen("enhanced/points", "PointCloud2")
+        self.until(lambda: all([self.publisher(*each).get_subscription_count() for each in kinds.items()]))
+        reports = self.diagnostics()
+        self.until(lambda: reports[1:])  # by when the node has matched our subscriptions too
+        for count, (_, instant) in enumerate(itertools.groupby(rows, lambda row: row[2]["header"]["stamp"]), 1):
+            for topic, _, fields in instant:
+                self.send(topic.lstrip("/"), kinds[topic.lstrip("/")], fields)
+            self.until(lambda count=count: len(clouds) >= count and all(len(each) >= count for each in heard.values()))
+        return heard
 
     def call(self, kind, service, request=None, meanwhile=None):
         client = self.node.create_client(kind, service)

@@ -10,8 +10,9 @@ from depth_enhance_ros.formats.messages.camera_info import pinhole_info
 from depth_enhance_ros.formats.messages.images import image_fields, make_header
 from depth_enhance_ros.stream.inbox import Inbox
 from depth_enhance_ros.stream.outputs import POINTS, Outputs
-from depth_enhance_ros.stream.pipeline import Pipeline, Setup
+from depth_enhance_ros.stream.pipeline import Pipeline
 from depth_enhance_ros.stream.settings import Settings
+from depth_enhance_ros.stream.setup import Setup
 
 START = 10**9
 LENS = samples.Camera(60, 60, 31.5, 23.5)

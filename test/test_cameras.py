@@ -205,3 +205,33 @@ def test_only_names_that_say_rectified_are_taken_so():
     said = "/d/image_rect_raw", "/rect/d", "/rectified_depth", "/depthRect", "/depth_undistorted"
     others = "/image_raw", "/direct/depth", "/corrected", "/unrectified", "/rectangle/depth"
     assert [bool(RECTIFIED.search(name)) for name in said + others] == [True] * 5 + [False] * 5
+
+
+def test_corrections_are_saved_read_back_and_kept_when_a_setting_changes(tmp_path):
+    path, rig = tmp_path / "c.yaml", {"cameras": "a no", "no__pose": BESIDE}
+    stream = Stream(refine=True, corrections=str(path), **rig)
+    for frame in range(10):
+        stream.show(WALL, 1.01 * WALL, frame=frame)
+    stream.pipeline.save_corrections(path)
+    stream.pipeline.setup = stream.pipeline.setup.changed({"temporal": True})
+    for each in (stream, Stream(corrections=str(path), **rig)):
+        first, second = each.show(WALL, 1.01 * WALL, frame=10).reshape(2, -1, 3).mean(axis=1, dtype=float)
+        assert first[2] == pytest.approx(second[2], abs=0.005)
+    with pytest.raises(ValueError, match=r"c\.yaml.*none of left, right"):
+        Stream(corrections=str(path))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("format: 2", "upgrade"),
+        ("cameras: [1]", "none of"),
+        ("cameras: {left: 1}", "list of numbers"),
+        ("cameras: {left: [0, 0, 0, x, 0, 0]}", "cameras.left.*finite"),
+        ("cameras: {left: [0, 0, 0, 9, 0, 0]}", "past the limits"),
+    ],
+)
+def test_a_bad_file_of_corrections_is_named(text, cause, tmp_path):
+    (tmp_path / "c.yaml").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        Stream(corrections=str(tmp_path / "c.yaml"))

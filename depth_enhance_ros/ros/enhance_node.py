@@ -2,18 +2,21 @@
 
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy
 from sensor_msgs import msg
+from std_srvs.srv import Trigger
 
 from ..stream.inbox import Inbox, Job
 from ..stream.outputs import POINTS, Outputs, output_topics
 from ..stream.pairing import SECOND
-from ..stream.pipeline import Pipeline, Setup
+from ..stream.pipeline import Pipeline
 from ..stream.placement import needs_transforms
 from ..stream.settings import Settings
+from ..stream.setup import Setup
 from ..stream.warm_up import warm_up
 from .health import Health
 from .inputs import CameraInputs
@@ -44,6 +47,7 @@ class EnhanceNode(BaseNode):
             for topic, kind in self._kinds.items()
         }
         self._diagnostics = self.reliable_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_service(Trigger, "~/save_corrections", self._save_corrections)
         self._cloud_frame: str | None = None
         self._transforms: TransformListener | None = None
         self._listen_to_transforms(settings)
@@ -70,6 +74,17 @@ class EnhanceNode(BaseNode):
         self._pipeline.setup = self._pipeline.setup.changed(parameters)
         self._inbox.settings = self._pipeline.setup.settings
         self._listen_to_transforms(self._inbox.settings)
+
+    def _save_corrections(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        given = self._pipeline.setup.settings.corrections
+        path = Path(given or time.strftime("corrections_%Y%m%d_%H%M%S.yaml")).expanduser().absolute()
+        try:
+            self._pipeline.save_corrections(path, overwrite=bool(given))
+            response.success, response.message = True, f"saved; the parameter corrections:={path} applies them"
+        except ValueError as error:
+            response.success, response.message = False, str(error)
+        self._inform(response.message)
+        return response
 
     def _prepare(self) -> None:
         self._inform("loading kernels; the first start compiles them, which can take a minute")
@@ -123,9 +138,8 @@ class EnhanceNode(BaseNode):
             "dropped": self._worker.dropped,
             "unpaired": self._inbox.unpaired,
         }
-        report = DiagnosticArray(
-            status=[self._health.status(f"{self.get_fully_qualified_name()}: depth", concerns, counts)]
-        )
+        name = f"{self.get_fully_qualified_name()}: depth"
+        report = DiagnosticArray(status=[self._health.status(name, concerns, counts, self._pipeline.corrections())])
         report.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(report)
         if self._transforms:

@@ -7,6 +7,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from ..enhance.overlap import Agreement
+from ..enhance.refine.correction import Correction
 
 WINDOW = 3.0  # seconds over which rates and delays are taken, and for which a fault stays on show
 
@@ -34,7 +35,9 @@ class Health:
         cause, when = self._fault
         return cause if cause and time.monotonic() - when < WINDOW else None
 
-    def status(self, name: str, concerns: list[str], counts: dict[str, int]) -> DiagnosticStatus:
+    def status(
+        self, name: str, concerns: list[str], counts: dict[str, int], corrections: dict[str, Correction]
+    ) -> DiagnosticStatus:
         now, fault = time.monotonic(), self.fault()
         recent = np.array([row for row in self._recent.copy() if now - row[0] < WINDOW]).reshape(-1, 3)
         span = np.ptp(recent[:, 0]) if len(recent) else 0
@@ -50,6 +53,13 @@ class Health:
         }
         if agreement := self.agreement:
             values |= {key: f"{share:.3f}" for key, share in vars(agreement).items()}
+        for camera, correction in corrections.items():
+            values |= {
+                f"{camera}.correction_deg": f"{correction.angle:.3f}",
+                f"{camera}.correction_mm": f"{1000 * correction.shift:.1f}",
+                f"{camera}.correction_scale": f"{correction.scale:.4f}",
+                f"{camera}.correction_warp": f"{correction.warp:.4f}",
+            }
         notes = ([fault] if fault else []) + concerns + (self._warnings if len(recent) else [])
         level = DiagnosticStatus.WARN if notes else DiagnosticStatus.OK
         return DiagnosticStatus(

@@ -1,15 +1,16 @@
 """From a job to its result, keeping the enhancer in step with the cameras and the settings."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
 from ..common.arrays import Array, Depth
 from ..common.checks import error_context
 from ..enhance.enhancer import Enhancer
+from ..enhance.refine.correction import Correction
 from ..enhance.result import Result
 from ..formats.messages.camera_info import intrinsics_warning
 from ..formats.messages.images import Fields
@@ -18,6 +19,7 @@ from ..geometry.rig import Rig
 from ..sensor.model import Sensor
 from .agreement import AgreementCheck
 from .color import ColorView, color_view
+from .corrections import write_corrections
 from .frames import Frame
 from .inbox import Job
 from .lenses import Lens
@@ -25,28 +27,10 @@ from .pairing import SECOND
 from .placement import Placement, place_cameras, place_pair
 from .ranges import RangeCheck
 from .settings import Settings
+from .setup import Setup
 from .views import EnhancedView
 
 BAD_FRAMES = 15  # in a row
-
-
-@dataclass(frozen=True)
-class Setup:
-    """Settings with their sensor files read. It is swapped whole, so that a broken file changes nothing."""
-
-    settings: Settings
-    sensors: tuple[Sensor, ...]  # by camera
-
-    @classmethod
-    def load(cls, settings: Settings) -> "Setup":
-        sources = [settings.sensor_of(camera) for camera in range(len(settings.names))]
-        sensors = {source: Sensor.load(source) for source in dict.fromkeys([settings.sensor, *sources])}
-        return cls(settings, tuple(sensors[source] for source in sources))
-
-    def changed(self, parameters: dict[str, Any]) -> "Setup":
-        settings = self.settings.changed(parameters)
-        reload = any(name.endswith("sensor") for name in parameters)
-        return self.load(settings) if reload else replace(self, settings=settings)
 
 
 @dataclass(frozen=True)
@@ -69,6 +53,10 @@ class _Running:
     cameras: list[int]
     enhancer: Enhancer
     poses: dict[int, Array]
+    basis: object  # what its corrections are relative to, and started from
+
+    def corrections(self) -> dict[int, Correction]:
+        return dict(zip(self.cameras, self.enhancer.corrections, strict=True))
 
 
 class Pipeline:
@@ -105,6 +93,24 @@ class Pipeline:
         }
         warnings += [placement.cloud_fault] if placement.cloud_fault else []
         return Enhanced(views, job.time, None if placement.cloud_frame is None else header, colors, warnings, skipped)
+
+    def sensors(self) -> dict[int, Sensor]:
+        """What is assumed now of each camera."""
+        sensors = dict(enumerate(self.setup.sensors))
+        for running in filter(None, [*self._alone.values(), self._rig]):
+            sensors |= zip(running.cameras, running.enhancer.sensors, strict=True)
+        return sensors
+
+    def corrections(self) -> dict[str, Correction]:
+        """By name: those that were loaded, as `refine` has changed them."""
+        setup, rig = self.setup, self._rig
+        refined = rig.corrections() if rig and rig.cameras[1:] and setup.settings.refine else {}
+        return {**setup.corrections, **{setup.settings.names[camera]: each for camera, each in refined.items()}}
+
+    def save_corrections(self, path: Path, overwrite: bool = True) -> None:
+        if not (corrections := self.corrections()):
+            raise ValueError("there are no corrections to save: they need refine, and images of two posed cameras")
+        write_corrections(path, corrections, overwrite)
 
     def _read(
         self, setup: Setup, job: Job, read: Callable[..., Frame], warnings: list[str]
@@ -165,6 +171,12 @@ class Pipeline:
             self._rig = rig = self._running(setup, self._rig, poses)
             result = _run(rig, setup.settings, placed, poses, stamp)
             warnings += self.agreement.warnings(result, rig.cameras, setup.settings, rig.key)
+            warnings += [
+                f"the {setup.settings.names[camera]} camera is off by more than calibration error, so refine does not "
+                "correct it; check its pose and depth unit"
+                for camera, correction in rig.corrections().items()
+                if correction.refused
+            ]
             for camera in placed:
                 index = rig.cameras.index(camera)
                 views[camera] = view(camera, result, index, placement.cloud_from_rig @ result.poses[index])
@@ -175,13 +187,15 @@ class Pipeline:
         return dict(sorted(views.items()))
 
     def _running(self, setup: Setup, running: _Running | None, poses: dict[int, Array]) -> _Running:
-        """The one in use, unless something changed that calls for a new one, without history."""
+        """The one in use, unless something changed that calls for a new one, without history but as refined."""
         settings, order = setup.settings, list(poses)
         cameras, sensors = [self._cameras[each] for each in order], [setup.sensors[each] for each in order]
-        given = settings.baseline, settings.pose, [settings.camera(each) for each in order]
-        key = order, cameras, sensors, given, settings.method, settings.temporal, settings.threads, settings.refine
+        poses_given = {name: each.pose for name, each in settings.by_camera.items()}
+        basis = settings.baseline, settings.pose, poses_given, setup.corrections, settings.refine
+        key = order, cameras, sensors, basis, settings.method, settings.temporal, settings.threads
         if running and running.key == key:
             return running
+        refined = running.corrections() if running and running.basis == basis else {}
         enhancer = Enhancer(
             sensors,
             _rig(settings, cameras, list(poses.values())),
@@ -189,8 +203,9 @@ class Pipeline:
             settings.temporal,
             threads=settings.threads,
             refine=settings.refine,
+            corrections=[refined.get(each) or setup.corrections.get(settings.names[each]) for each in order],
         )
-        return _Running(key, order, enhancer, poses)
+        return _Running(key, order, enhancer, poses, basis)
 
 
 def _rig(settings: Settings, cameras: list[Camera], poses: list[Array]) -> Rig:

@@ -51,6 +51,7 @@ class Settings(InputSettings):
     strength: float = setting(1.0, "Scales the assumed noise; higher smooths more", span=(0.0, MAX_STRENGTH))
     temporal: bool = setting(False, "Average in earlier frames where they still agree")
     refine: bool = setting(False, "Estimate and correct small errors of the cameras' poses and depth scales")
+    corrections: str = setting("", "A file of the corrections that refine found, to apply or to start from")
     fill: int = setting(0, "Fill holes up to this many pixels wide; 0 fills none", span=(0, 4096))
     distorted: str = setting(
         "auto", "Whether the lens still distorts the depth; auto goes by the topic", choices=("auto", "true", "false")

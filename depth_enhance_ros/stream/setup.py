@@ -1,0 +1,45 @@
+"""Settings with the files that they name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ..enhance.refine.correction import Correction
+from ..sensor.model import Sensor
+from .corrections import read_corrections
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Setup:
+    """It is swapped whole, so that a broken file changes nothing."""
+
+    settings: Settings
+    sensors: tuple[Sensor, ...]  # by camera
+    corrections: Mapping[str, Correction] = field(default_factory=dict)  # by name
+
+    @classmethod
+    def load(cls, settings: Settings) -> "Setup":
+        return cls(settings, _sensors(settings), _corrections(settings))
+
+    def changed(self, parameters: dict[str, Any]) -> "Setup":
+        """A file is read again when its parameter is set."""
+        setup = replace(self, settings=(settings := self.settings.changed(parameters)))
+        if any(name.endswith("sensor") for name in parameters):
+            setup = replace(setup, sensors=_sensors(settings))
+        return replace(setup, corrections=_corrections(settings)) if "corrections" in parameters else setup
+
+
+def _sensors(settings: Settings) -> tuple[Sensor, ...]:
+    sources = [settings.sensor_of(camera) for camera in range(len(settings.names))]
+    sensors = {source: Sensor.load(source) for source in dict.fromkeys([settings.sensor, *sources])}
+    return tuple(sensors[source] for source in sources)
+
+
+def _corrections(settings: Settings) -> dict[str, Correction]:
+    """With `refine`, the file may have yet to be saved."""
+    path = Path(settings.corrections).expanduser()
+    if not settings.corrections or (settings.refine and not path.exists()):
+        return {}
+    return read_corrections(path, settings.names)
