@@ -25,12 +25,12 @@ def write_points(
     `out` is contiguous float32, with a row for each of those pixels. The 4x4 `pose` moves the points. Pixels that are
     missing, infinite or outside `near` to `far` are left out, or are NaN if `organized`.
     """
-    if out.ndim != 2 or out.shape[1] < 3 or len(out) < depth[::stride, ::stride].size:
+    if out.ndim != 2 or out.shape[1] < 3 or len(out) < depth[::stride, ::stride].size or not out.flags.c_contiguous:
         raise ValueError(f"a buffer of shape {out.shape} cannot hold the points of an image of shape {depth.shape}")
     move = np.array((np.eye(4) if pose is None else pose)[:3], np.float32, order="C")
     limits = np.float32(max(near, 1e-30)), np.float32(min(far, 1e30))
-    depth = np.ascontiguousarray(depth, np.float32)
-    return _write(depth, *rays(camera, depth.shape), move, int(stride), *limits, bool(organized), out)
+    z, x, y = (_thinned(table, stride) for table in (depth, *rays(camera, depth.shape)))
+    return _write(z, x, y, move, *limits, bool(organized), out.reshape(-1), out.shape[1]) // out.shape[1]
 
 
 def back_project(camera: Camera, depth: Depth, pose: Array | None = None) -> Array:
@@ -49,41 +49,45 @@ def joint_cloud(cameras: Sequence[Camera], depths: Sequence[Depth | None], poses
     return points[:count]
 
 
+def _thinned(table: Array, stride: int) -> Array:
+    """Always contiguous and read-only, so that the kernel vectorises and is compiled once."""
+    thinned = np.ascontiguousarray(table[::stride, ::stride], np.float32)
+    thinned.flags.writeable = False
+    return thinned
+
+
 @kernel
 def _write(
     depth: Depth,
     ray_x: Array,
     ray_y: Array,
     pose: Array,
-    stride: int,
     near: np.float32,
     far: np.float32,
     organized: bool,
     out: Array,
+    columns: int,
 ) -> int:
-    size, count, nan = (depth.shape[1] + stride - 1) // stride, 0, np.float32(np.nan)
-    line = np.empty((6, size), np.float32)
-    xs, ys, zs = line[3], line[4], line[5]
-    for v in range(0, depth.shape[0], stride):
-        if v < ray_x.shape[0]:
-            for k in range(size):
-                xs[k] = ray_x[v, k * stride]
-        if ray_y.shape[1] > 1:
-            for k in range(size):
-                ys[k] = ray_y[v, k * stride]
-        else:
-            for k in range(size):
-                ys[k] = ray_y[v, 0]
+    """`out` is flat, with `columns` values for each point. Returns how many values were passed."""
+    size, count, nan = depth.shape[1], 0, np.float32(np.nan)
+    line = np.empty((5, size), np.float32)
+    out_x, out_y, out_z, ys, zs = line[0], line[1], line[2], line[3], line[4]
+    for v in range(depth.shape[0]):
+        row, xs, row_y = depth[v], ray_x[min(v, len(ray_x) - 1)], ray_y[v]
         # The arithmetic has loops of its own, which vectorise; the one that packs the points cannot.
+        if len(row_y) > 1:
+            for k in range(size):
+                ys[k] = row_y[k]
+        else:
+            ys[:] = row_y[0]
         for k in range(size):
-            z = depth[v, k * stride]
-            zs[k] = z if (z >= near) & (z <= far) else nan
+            zs[k] = row[k] if (row[k] >= near) & (row[k] <= far) else nan
         for axis in range(3):
             a, b, c, shift, values = pose[axis, 0], pose[axis, 1], pose[axis, 2], pose[axis, 3], line[axis]
             for k in range(size):
                 values[k] = (a * xs[k] + b * ys[k] + c) * zs[k] + shift
         for k in range(size):
-            at, z = np.uint64(count), line[2, k]
-            out[at, 0], out[at, 1], out[at, 2] = line[0, k], line[1, k], z
-            count += organized | (z == z)
+            at, z = np.uint64(count), out_z[k]
+            out[at], out[at + np.uint64(1)], out[at + np.uint64(2)] = out_x[k], out_y[k], z
+            count += columns * (organized | (z == z))
     return count

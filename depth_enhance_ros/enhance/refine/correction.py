@@ -40,8 +40,9 @@ class Correction:
         object.__setattr__(self, "values", (*values, *[0.0] * SIZE)[:SIZE])
         if excess(np.array(self.values)) > 1.001:  # with room for numbers that were rounded when saved
             raise ValueError(
-                f"this correction ({self}) is too large as a whole for the limits of {MAX_ANGLE:g} degrees, {MAX_SHIFT:g} m, "
-                f"{MAX_SCALE:.0%} of scale and {MAX_WARP:.0%} of warp; mend the pose or the depth unit instead"
+                f"this correction ({self}) is too large as a whole for the limits of {MAX_ANGLE:g} degrees, "
+                f"{MAX_SHIFT:g} m, {MAX_SCALE:.0%} of scale and {MAX_WARP:.0%} of warp; "
+                "mend the pose or the depth unit instead"
             )
 
     def __str__(self) -> str:
