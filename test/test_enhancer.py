@@ -185,6 +185,6 @@ def test_kernels_compile_with_nowhere_to_cache_them():
         "def refuse(*_, **__): raise PermissionError\n"
         "tempfile.TemporaryFile = refuse  # how numba probes a folder; permissions would not stop root\n"
         "from depth_enhance_ros.formats.codecs import rvl\n"
-        "print(rvl._decode.stats.cache_path, rvl.decode_rvl(bytes([0, 0, 0x60, 0x01]), 1))"
+        "print(rvl._decode.stats.cache_path or None, rvl.decode_rvl(bytes([0, 0, 0x60, 0x01]), 1))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "None [3]"
