@@ -11,6 +11,7 @@ COMMANDS = {
     "bag": "enhance the depth in a recording",
     "files": "enhance depth images, or folders of them",
     "calibrate": "fit a sensor file to still captures",
+    "compile": "compile all kernels now, for a Docker image or a read-only robot",
     "evaluate": "compare methods on scenes with known depth",
 }
 

@@ -14,6 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding
 import numba
 from numba.core import caching, serialize
 
@@ -36,6 +37,11 @@ def cache_folders() -> tuple[list[Path], Path | None]:
             if os.access(each, os.W_OK):
                 return folders[: k + 1], each
     return folders, None
+
+
+def target_processor() -> str:
+    """The one that kernels are compiled for, and that alone finds them in the cache."""
+    return os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name()
 
 
 def source_digest(path: Path) -> str:

@@ -1,0 +1,37 @@
+import subprocess
+import sys
+
+import pytest
+from samples import write_bag
+
+pytest.importorskip("rosbags")
+
+# In a process of its own, where no other test has loaded a kernel.
+SCRIPT = """
+import gc, sys
+from numba.core.dispatcher import Dispatcher
+from depth_enhance_ros.cli.main import main
+
+def loaded():
+    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher) and "depth_enhance" in each.__module__]
+    return {(each.__module__, each.__name__, signature) for each in kernels for signature in each.signatures}
+
+assert main(["compile"]) == 0
+compiled = loaded()
+for flags in sys.argv[1:]:
+    assert main(["bag", "in", "-o", "out", "--overwrite", "--sigma", *flags.split()]) == 0
+assert compiled and loaded() == compiled, loaded() - compiled
+"""
+RUNS = (
+    "--temporal --refine --fill 8 --cloud-speckle-size 9 --cloud-remove-flying --cloud-stride 3 --threads 2",
+    "--rig single --output-encoding 16UC1 --cloud-organized --cloud-max-range 3 --sensor kinect_v1 --threads 1",
+    "--method rows --rig posed --pose 0.12,0,0,0,0.01,0,1 --temporal",
+    "--cameras left,right --camera-pose right=0.12,0,0,0,0,0,1 --intrinsics lens.yaml --distorted true --refine",
+)
+
+
+def test_no_setting_needs_a_kernel_that_compile_left_out(tmp_path):
+    write_bag(tmp_path / "in", frames=3)
+    (tmp_path / "lens.yaml").write_text("{fx: 120, fy: 120, cx: 79.5, cy: 59.5, k1: 0.05}")
+    done = subprocess.run([sys.executable, "-c", SCRIPT, *RUNS], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
