@@ -44,3 +44,4 @@ bench: .venv/rivals
 	$(BIN)/python tools/bench_ablation.py $(SCENES)
 	$(BIN)/python tools/bench_looks.py
 	$(BIN)/python tools/bench_node.py
+	$(BIN)/python tools/bench_bags.py

@@ -20,6 +20,7 @@ PARAMETERS = {
     "pose": ("", "The right camera in the left optical frame: 'x y z qx qy qz qw'"),
     "temporal": ("", "Average in earlier frames"),
     "refine": ("", "Correct small errors of the cameras' poses and depth scales"),
+    "corrections": ("", "The file of those corrections, to apply or to start from"),
     "fill": ("", "Fill holes up to this many pixels wide"),
     "decimate": ("", "Make the output this many times smaller on each side"),
     "distorted": ("", "auto (default), true or false: whether the lens still distorts the depth"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from samples import PERIOD, read_bag, write_rows
+from samples import PERIOD, read_bag, write_bag, write_rows
 from streams import LENS, START, WALL, transform
 
 from depth_enhance_ros.formats.files.depth_files import write_pixels
@@ -78,3 +78,18 @@ def test_files_of_cameras_at_different_rates_are_matched_by_name(command, tmp_pa
         np.frombuffer((tmp_path / "out" / f"{k}.ply").read_bytes().split(b"end_header\n")[1], "<f4") for k in range(3)
     ]
     assert [np.unique(cloud[2::3].round(1)).tolist() for cloud in clouds] == [[-2, 2], [2], [-2, 2]]
+
+
+def test_saved_corrections_are_read_back_and_never_replace_a_file_unasked(command, tmp_path):
+    pytest.importorskip("rosbags")
+    source, file = write_bag(tmp_path / "in", frames=6), tmp_path / "corrections.yaml"
+
+    def run(name, *flags):
+        code, printed = command("bag", source, "-o", tmp_path / name, "--pose", "0.125 0 0 0 0.002 0 1", *flags)
+        return printed if code else read_bag(tmp_path / name)["/enhanced/points"][0].data.tobytes()
+
+    assert run("saving", "--save-corrections", file) == run("plain")  # the first frame comes before any correction
+    assert run("corrected", "--corrections", file) != run("plain", "--overwrite")
+    assert (tmp_path / "corrected").exists()
+    assert "--overwrite" in run("again", "--save-corrections", file)
+    assert "no corrections to save" in run("alone", "--rig", "single", "--save-corrections", tmp_path / "none.yaml")

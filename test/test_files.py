@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import samples
@@ -60,3 +62,22 @@ def test_tiny_and_empty_images_work(pixels, command, tmp_path):
 def test_an_input_is_never_overwritten(command, tmp_path):
     write_pixels(tmp_path / "a.png", samples.millimetres(0))
     assert "one of the inputs" in command("files", tmp_path, *LENS, "-o", tmp_path, "--format", "png", "--overwrite")[1]
+
+
+def test_a_data_sets_own_file_gives_each_image_its_lens_unit_and_pose(command, tmp_path):
+    cameras, pose = {}, np.eye(4)
+    for name, f, pose[0, 3] in (("007", 60, 1.0), ("side", 90, 1.5)):
+        write_pixels(tmp_path / "depth" / f"{name}.png", np.full((48, 64), 20_000, np.uint16))
+        cameras[name] = {"fx": f, "fy": f, "cx": 32, "cy": 24, "camera_to_world": pose.tolist()}
+
+    def corners(name, *flags):
+        (tmp_path / "meta.json").write_text(json.dumps({"depth_unit_m": 0.0001, "cameras": cameras}))
+        words = "--intrinsics", tmp_path / "meta.json", "--no-picture", "--overwrite", "--strength", 0, *flags
+        assert command("files", tmp_path / "depth", "-o", tmp_path / "out", *words)[0] == 0
+        points = np.frombuffer((tmp_path / "out" / name).read_bytes().partition(b"end_header\n")[2], "<f4")
+        return points.reshape(-1, 3).max(axis=0)[[0, 2]]
+
+    assert corners("rig.ply") == pytest.approx([0.5 + 2 * 31 / 90, 2], abs=0.002)
+    assert corners("rig.ply", "--cloud-frame", "world") == pytest.approx([1.5 + 2 * 31 / 90, 2], abs=0.002)
+    del cameras["side"]["camera_to_world"]  # so they are two frames, not one of a rig
+    assert corners("side.ply", "--depth-scale", 0.00005) == pytest.approx([31 / 90, 1], abs=0.002)

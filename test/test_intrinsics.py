@@ -87,7 +87,7 @@ def test_one_of_several_cameras_is_chosen_by_name_and_never_guessed(saved):
     cameras = {name: {"fx": f, "fy": f, "cx": 3, "cy": 2} for name, f in (("007", 10), ("rear", 20))}
     cameras["rear"]["camera_to_world"] = np.eye(4).tolist()
     source = saved(json.dumps({"cameras": cameras}))
-    assert (read_intrinsics(f"{source}:007")["k"][0], read_intrinsics(source, 0, ["x", "rear"])["k"][0]) == (10, 20)
+    assert (read_intrinsics(f"{source}:007")["k"][0], choose_camera(source, 0, ["x", "rear"]).info["k"][0]) == (10, 20)
     np.testing.assert_array_equal(choose_camera(f"{source}:rear").pose, np.eye(4))
     for each in (source, f"{source}:front"):
         with pytest.raises(ValueError, match=r"cameras\.007, cameras\.rear"):

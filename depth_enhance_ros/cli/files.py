@@ -5,12 +5,15 @@ import re
 from collections import Counter
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..common.checks import error_context
 from ..evaluate.pictures import write_comparison
+from ..formats.files.camera_files import Intrinsics
 from ..formats.files.depth_files import SUFFIXES, depth_paths, natural_order, read_pixels, write_pixels
+from ..formats.files.intrinsics import read_cameras
 from ..formats.files.middlebury import read_calibration
 from ..formats.messages.clouds import write_cloud
 from ..formats.messages.images import Fields
@@ -18,16 +21,18 @@ from ..formats.units import to_units
 from ..stream.cloud import build_cloud, cloud_views
 from ..stream.frames import Frame
 from ..stream.inbox import Job
-from ..stream.pipeline import Enhanced, Pipeline, Setup
+from ..stream.pipeline import Enhanced, Pipeline
 from ..stream.settings import Settings
+from ..stream.setup import Setup
 from .options import (
     INCOMPLETE,
+    GivenIntrinsics,
     add_by_camera,
     add_intrinsics,
     add_settings,
     by_camera,
     chosen_parameters,
-    given_intrinsics,
+    save_corrections,
 )
 from .progress import Progress
 
@@ -60,6 +65,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     parameters = chosen_parameters(args) | {"cloud.color": False}
+    if rig_images := {} if parameters.get("cameras") or args.right else _whole_rig(args):
+        args.inputs, parameters["cameras"] = list(rig_images.values()), list(rig_images)
     if (settings := Settings().changed(parameters)).cameras:
         groups = _named_groups(args, settings)
     else:
@@ -68,9 +75,18 @@ def run(args: argparse.Namespace) -> int:
         settings = settings.changed({"rig": rig, "cloud.frame": ""})  # files have no TF to reach it by
         if len(groups[0]) > len(settings.names):
             raise ValueError("rig is single, but there are right images")
-    infos, missing = _infos(args, settings)
-    groups = [kept for group in groups if (kept := {camera: group[camera] for camera in group if camera in infos})]
-    plans = [_plan(group, settings, args) for group in groups]
+    given = GivenIntrinsics(args, settings)
+    described = _described(given, {camera: path for group in reversed(groups) for camera, path in group.items()})
+    if not described:
+        raise ValueError("the images need --intrinsics: fx,fy,cx,cy, or a file that holds them")
+    missing = [
+        f"the {name} camera is left out; give --camera-intrinsics {name}=X"
+        for camera, name in enumerate(settings.names)
+        if camera not in described
+    ]
+    settings = settings.changed(({} if "depth_scale" in parameters else given.unit()) | _poses(described, settings))
+    groups = [kept for group in groups if (kept := {camera: group[camera] for camera in group if camera in described})]
+    plans = [_plan(group, "rig" if rig_images else group[min(group)].stem, settings, args) for group in groups]
     _check_free(plans, groups, args.overwrite)
     failed = skipped = 0
     with Progress(len(groups), "frame") as progress:
@@ -80,6 +96,7 @@ def run(args: argparse.Namespace) -> int:
         pipeline = Pipeline(Setup.load(settings), sources, notify=progress.inform)
         for group, plan in zip(groups, plans, strict=True):
             try:
+                infos = {camera: each.info for camera, each in (described | _described(given, group)).items()}
                 with error_context(group[min(group)]):
                     enhanced = pipeline.process(Job(group, infos, dict.fromkeys(infos, "")), partial(_read, args))
             except ValueError as error:
@@ -93,16 +110,42 @@ def run(args: argparse.Namespace) -> int:
             progress.step()
     rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
     print(f"{args.output}: enhanced {len(groups) - failed} of {len(groups)} frames ({rig}, sensor {settings.sensor})")
-    return INCOMPLETE if failed or skipped or missing else 0
+    return 0 if save_corrections(args, pipeline) and not (failed or skipped or missing) else INCOMPLETE
 
 
-def _infos(args: argparse.Namespace, settings: Settings) -> tuple[dict[int, Fields], list[str]]:
-    """Each camera's intrinsics, and a warning for each camera that has none."""
-    given = {camera: given_intrinsics(args, settings, camera) for camera in range(len(settings.names))}
-    if not (infos := {camera: info for camera, info in given.items() if info}):
-        raise ValueError("the images need --intrinsics: fx,fy,cx,cy, a ROS camera YAML or a Middlebury calib.txt")
-    names = [name for camera, name in enumerate(settings.names) if camera not in infos]
-    return infos, [f"the {name} camera is left out; give --camera-intrinsics {name}=X" for name in names]
+def _described(given: GivenIntrinsics, group: Group) -> dict[int, Intrinsics]:
+    """A file with several cameras may call one as its images are called: cam1.png, cam1_00.png or cam1/00.png."""
+    found = {
+        k: given.of(k, path.stem, path.stem.rpartition("_")[0], path.parent.name) for k, path in sorted(group.items())
+    }
+    return {camera: each for camera, each in found.items() if each}
+
+
+def _whole_rig(args: argparse.Namespace) -> dict[str, Path]:
+    """The images by camera, if each is named after another posed camera in the file of intrinsics."""
+    cameras = read_cameras(args.intrinsics) if args.intrinsics else {}
+    posed = {name.rpartition(".")[2] for name, each in cameras.items() if each.pose is not None}
+    paths = [path for each in args.inputs for path in depth_paths(each)] if posed else []
+    images = {
+        re.sub(r"^(?=\d)", "camera_", re.sub(r"\W", "_", path.stem)): path for path in paths if path.stem in posed
+    }
+    return images if len(images) == len(paths) > 1 else {}
+
+
+def _poses(described: dict[int, Intrinsics], settings: Settings) -> dict[str, Any]:
+    """The parameters NAME.pose from the files of intrinsics, unless the user gave any, in a frame of their own."""
+    if not settings.cameras or any(settings.camera(camera).pose for camera in described):
+        return {}
+    from scipy.spatial.transform import Rotation  # slow to import, and only rigs need it
+
+    return {
+        f"{settings.names[camera]}.pose": [
+            *pose[:3, 3].tolist(),
+            *Rotation.from_matrix(pose[:3, :3]).as_quat().tolist(),
+        ]
+        for camera, each in described.items()
+        if (pose := each.pose) is not None
+    }
 
 
 def _named_groups(args: argparse.Namespace, settings: Settings) -> list[Group]:
@@ -152,10 +195,9 @@ def _read(args: argparse.Namespace, path: Path, info: Fields, settings: Settings
         return Frame.from_pixels(pixels, info, {"frame_id": ""}, 0, settings)
 
 
-def _plan(group: Group, settings: Settings, args: argparse.Namespace) -> dict[tuple[str, int], Path]:
+def _plan(group: Group, frame: str, settings: Settings, args: argparse.Namespace) -> dict[tuple[str, int], Path]:
     """Where each product of a frame goes, by kind and camera."""
     first = min(group)
-    frame = group[first].stem
     plan = {("cloud", first): args.output / f"{frame}.{args.cloud}"} if args.cloud != "none" else {}
     for camera in group:
         stem = frame + (f"_{settings.names[camera]}" if settings.names[1:] else "")

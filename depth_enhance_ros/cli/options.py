@@ -3,13 +3,15 @@
 import argparse
 import sys
 from collections.abc import Collection
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..formats.files.intrinsics import read_intrinsics
-from ..formats.messages.images import Fields
+from ..formats.files.camera_files import Intrinsics
+from ..formats.files.intrinsics import choose_camera, read_cameras
 from ..stream.parameter_file import read_parameters
 from ..stream.parameter_set import constraint, parameter_name, settings_of
+from ..stream.pipeline import Pipeline
 from ..stream.settings import CameraSettings, Settings
 
 INCOMPLETE = 3  # the exit code when output was written, but some of the input could not be used
@@ -19,6 +21,7 @@ def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = ())
     """A flag for each parameter of the node."""
     group = parser.add_argument_group("the node's parameters")
     group.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file; flags override it")
+    group.add_argument("--save-corrections", type=Path, metavar="FILE", help="refine, and save what it finds here")
     for each in settings_of(Settings):
         if each.name not in ("image_transport", "cloud_color", *without):
             remarks = "; ".join(
@@ -61,6 +64,10 @@ def chosen_parameters(args: argparse.Namespace) -> dict[str, Any]:
     flags = {parameter_name(each): getattr(args, each.name, None) for each in settings_of(Settings)}
     for each in settings_of(CameraSettings):
         flags |= {f"{name}.{each.name}": value for name, value in getattr(args, f"camera_{each.name}")}
+    if args.save_corrections:
+        if args.save_corrections.exists() and not args.overwrite:
+            raise ValueError(f"{args.save_corrections} exists already; choose another name, or pass --overwrite")
+        flags["refine"] = True
     parameters: dict[str, Any] = {}
     if args.params:
         parameters = read_parameters(args.params, args.namespace, _warn, args.cameras)
@@ -70,19 +77,48 @@ def chosen_parameters(args: argparse.Namespace) -> dict[str, Any]:
     return parameters | {name: value for name, value in flags.items() if value is not None}
 
 
+def save_corrections(args: argparse.Namespace, pipeline: Pipeline) -> bool:
+    """False if they were asked for and could not be saved, which does not undo the rest of the output."""
+    try:
+        if args.save_corrections:
+            pipeline.save_corrections(args.save_corrections)
+    except ValueError as error:
+        _warn(str(error))
+        return False
+    return True
+
+
 def _warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
 def add_intrinsics(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--intrinsics", metavar="X", help="fx,fy,cx,cy in pixels, a ROS camera YAML or a Middlebury calib.txt"
-    )
+    text = "fx,fy,cx,cy in pixels, a file of intrinsics, or FILE:NAME for one of its cameras"
+    parser.add_argument("--intrinsics", metavar="X", help=text)
     parser.add_argument("--right-intrinsics", metavar="X", help="the right camera's, if they differ")
     add_by_camera(parser, "--camera-intrinsics", "X", "those of one of any number of cameras")
 
 
-def given_intrinsics(args: argparse.Namespace, settings: Settings, camera: int) -> Fields | None:
-    side = 0 if settings.cameras else camera
-    source = by_camera(args, "camera_intrinsics", settings).get(camera) or (side and args.right_intrinsics)
-    return read_intrinsics(source or args.intrinsics, side) if source or args.intrinsics else None
+class GivenIntrinsics:
+    """What the flags of `add_intrinsics` give each camera. Each file is read once."""
+
+    def __init__(self, args: argparse.Namespace, settings: Settings) -> None:
+        self._settings, self._read = settings, cache(read_cameras)
+        sources = dict.fromkeys(range(len(settings.names)), args.intrinsics)
+        if args.right_intrinsics and 1 in sources and not settings.cameras:
+            sources[1] = args.right_intrinsics
+        self._sources = {
+            k: each for k, each in (sources | by_camera(args, "camera_intrinsics", settings)).items() if each
+        }
+
+    def of(self, camera: int, *names: str) -> Intrinsics | None:
+        """A file with several cameras is searched for this one's name, and then for `names`."""
+        if camera not in self._sources:
+            return None
+        side, names = (0, (self._settings.names[camera], *names)) if self._settings.cameras else (camera, names)
+        return choose_camera(self._sources[camera], side, names, self._read)
+
+    def unit(self) -> dict[str, Any]:
+        """The parameter depth_scale, if the files agree on it."""
+        units = {each.unit for source in self._sources.values() for each in self._read(source).values() if each.unit}
+        return {"depth_scale": units.pop()} if len(units) == 1 else {}

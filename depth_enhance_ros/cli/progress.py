@@ -19,6 +19,9 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         self._bar.close()
 
+    def expect(self, total: int) -> None:
+        self._bar.reset(total)
+
     def step(self) -> None:
         self._bar.update()
 

@@ -10,7 +10,7 @@ from ..formats.bags.reader import Recording
 from ..formats.bags.topics import IMAGES, INFO, depth_topics, find_depth, find_info, named
 from ..stream.replay import Sources, transform_topics
 from ..stream.settings import Settings
-from .options import add_by_camera, by_camera, given_intrinsics
+from .options import GivenIntrinsics, add_by_camera, by_camera
 
 
 def add_sources(parser: argparse.ArgumentParser) -> None:
@@ -39,10 +39,10 @@ def find_sources(
         k: v for k, v in enumerate((args.left_info, args.right_info)) if v
     }
     infos = {camera: named(recording, topic, (INFO,)) for camera, topic in infos.items()}
-    sources = Sources(transforms=transform_topics(recording))
+    sources, intrinsics = Sources(transforms=transform_topics(recording)), GivenIntrinsics(args, settings)
     for camera, image in images.items():
-        if camera not in infos and (given := given_intrinsics(args, settings, camera)):
-            sources.images[camera], sources.given_infos[camera] = image, given
+        if camera not in infos and (given := intrinsics.of(camera, *image.split("/")[1:])):
+            sources.images[camera], sources.given_infos[camera] = image, given.info
             continue
         flag = "--camera-info" if settings.cameras else f"--{SIDES[camera]}-info"
         try:

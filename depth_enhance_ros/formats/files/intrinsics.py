@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ...common.checks import error_context
@@ -13,11 +13,12 @@ from .camera_files import Intrinsics, matrix_info, parse_cameras
 from .depth_files import read_pixels
 
 SIDE_NAMES = (("left", "cam0"), ("right", "cam1"))
+Reader = Callable[[str], dict[str, Intrinsics]]
 
 
-def read_intrinsics(source: str, side: int = 0, names: Collection[str] = ()) -> Fields:
+def read_intrinsics(source: str, side: int = 0) -> Fields:
     """CameraInfo fields."""
-    return choose_camera(source, side, names).info
+    return choose_camera(source, side).info
 
 
 def read_cameras(source: str) -> dict[str, Intrinsics]:
@@ -32,16 +33,16 @@ def read_cameras(source: str) -> dict[str, Intrinsics]:
     text = " ".join(map(str, read_pixels(path).ravel()[:64].tolist())) if path.suffix == ".npy" else read_text(path)
     with error_context(path):
         cameras = parse_cameras(text)
-        if name and not (chosen := _called(cameras, [name])):
+        if name and not (chosen := _called(cameras, name)):
             raise ValueError(f"it has no camera '{name}', but {', '.join(cameras) or 'one without a name'}")
     return chosen if name else cameras
 
 
-def choose_camera(source: str, side: int = 0, names: Collection[str] = ()) -> Intrinsics:
-    """Of several in a file: the one that has one of `names`, else the left or right one, else the depth camera."""
-    cameras = read_cameras(source)
-    cameras = _called(cameras, names) or cameras
-    cameras = _called(cameras, SIDE_NAMES[side] if side < len(SIDE_NAMES) else [f"cam{side}"]) or cameras
+def choose_camera(source: str, side: int = 0, names: Sequence[str] = (), read: Reader = read_cameras) -> Intrinsics:
+    """Of several in a file: the one that `names` name, else the left or right one, else the depth camera."""
+    cameras = read(source)
+    for name in filter(None, (*names, *SIDE_NAMES[side])):
+        cameras = _called(cameras, name) or cameras
     first, *others = [each for name, each in cameras.items() if "depth" in name.lower()] or cameras.values()
     if any(each.info != first.info for each in others):
         listed = ", ".join(list(cameras)[:20])
@@ -49,5 +50,5 @@ def choose_camera(source: str, side: int = 0, names: Collection[str] = ()) -> In
     return first
 
 
-def _called(cameras: dict[str, Intrinsics], names: Collection[str]) -> dict[str, Intrinsics]:
-    return {key: each for key, each in cameras.items() if {key, *key.split(".")} & set(names)}
+def _called(cameras: dict[str, Intrinsics], name: str) -> dict[str, Intrinsics]:
+    return {key: each for key, each in cameras.items() if name in (key, *key.split("."))}

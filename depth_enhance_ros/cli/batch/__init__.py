@@ -1,0 +1,1 @@
+"""Many bags in one run, on this machine or on a Dask cluster."""

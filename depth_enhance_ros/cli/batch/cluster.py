@@ -1,0 +1,100 @@
+"""Runs one task for each bag on Dask, which schedules them, and repeats those of a worker that dies."""
+
+import logging
+import signal
+import sys
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from ...common.optional import require
+
+Task = Callable[[Callable[[float], None]], Any]  # takes a function to tell the share that it has done
+LOOPBACK = "127.0.0.1"
+REPORT_PERIOD = 0.5  # seconds
+LOCAL_CONFIG = {
+    "distributed.worker.profile.enabled": False,  # it would take the GIL a hundred times a second
+    # With Dask's low threshold, every frame would give its buffers back to the kernel and fault them in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
+
+
+def _distributed() -> Any:
+    return require("distributed", "--jobs or --scheduler", "pip install 'dask[distributed]'")
+
+
+@contextmanager
+def connect(jobs: int, scheduler: str | None) -> Iterator[Any]:
+    """A client of that scheduler, or else of `jobs` new processes that only this machine can reach."""
+    distributed = _distributed()
+    with ExitStack() as closer:
+        if not scheduler:
+            closer.enter_context(sys.modules["dask"].config.set(LOCAL_CONFIG))
+            cluster = distributed.LocalCluster(
+                n_workers=jobs,
+                threads_per_worker=1,
+                memory_limit=0,
+                host=LOOPBACK,
+                # Dask serves HTTP even without a dashboard, and by default on every network.
+                dashboard_address=f"{LOOPBACK}:0",
+                worker_dashboard_address=f"{LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+            closer.enter_context(cluster)
+        try:
+            client = closer.enter_context(distributed.Client(scheduler or cluster, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise ValueError(f"cannot reach the Dask scheduler at {scheduler or LOOPBACK}: {error}") from error
+        if not scheduler:  # Ctrl-C reaches the workers too, and each would print a traceback
+            client.run(_ignore_interrupts)
+        elif not client.nthreads():
+            print(f"waiting for a worker to join {scheduler}", file=sys.stderr)
+        yield client
+
+
+def run_tasks(
+    client: Any, tasks: Mapping[str, Task], on_progress: Callable[[str, float], None]
+) -> Iterator[tuple[str, Any]]:
+    """Each task's name with its result or its exception, as they end."""
+    distributed, channel = _distributed(), f"depth-enhance-{uuid.uuid4().hex}"
+    client.subscribe_topic(channel, lambda event: on_progress(*event[1]))
+
+    def results(names: list[str]) -> Iterator[tuple[str, Any]]:
+        futures = {
+            client.submit(_run, tasks[name], name, channel, key=f"bag-{uuid.uuid4().hex}", priority=-k): name
+            for k, name in enumerate(names)
+        }
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield futures[future], future.result()
+            except Exception as error:
+                yield futures[future], error
+
+    suspects = []
+    for name, result in results(list(tasks)):
+        if isinstance(result, distributed.KilledWorker):
+            suspects.append(name)
+        else:
+            yield name, result
+    # Dask gives up on every task that was with a worker each time it died, also one that only waited there.
+    for name in suspects:
+        yield from results([name])
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _run(task: Task, name: str, channel: str) -> Any:
+    worker, due = _distributed().get_worker(), 0.0
+
+    def report(share: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + REPORT_PERIOD
+            worker.log_event(channel, [name, share])
+
+    return task(report)

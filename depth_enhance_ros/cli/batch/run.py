@@ -1,0 +1,145 @@
+"""Enhances each bag that is not done yet, and reports on all."""
+
+import argparse
+import os
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+from tqdm import tqdm
+
+from ...sensor.file import preset_names
+from ...stream.settings import Settings
+from ...stream.setup import Setup
+from ...stream.throttle import Throttle
+from ..one_bag import enhance_bag
+from ..options import INCOMPLETE
+from ..progress import Progress
+from .cluster import connect, run_tasks
+from .folder import REPORT, Entry, plan
+from .report import Row, failure_row, outcome_row, table, write_report
+
+NO_EFFECT = ("inputs", "output", "overwrite", "jobs", "scheduler", "params", "threads")  # on a bag's bytes
+
+
+class _QuietProgress(Progress):
+    """Of one bag among many: it passes on the share that is done, and keeps the warnings."""
+
+    def __init__(self, report: Callable[[float], None]) -> None:
+        self._report, self._throttle, self._total, self._done = report, Throttle(float("inf")), 1, 0
+        self.faults: list[str] = []
+
+    def expect(self, total: int) -> None:
+        self._total = max(total, 1)
+
+    def step(self) -> None:
+        self._done += 1
+        self._report(self._done / self._total)
+
+    def inform(self, message: str) -> None:
+        pass
+
+    def warn(self, *warnings: str) -> None:
+        self.faults += filter(self._throttle.allows, warnings)
+
+
+def enhance_bags(args: argparse.Namespace, parameters: dict[str, Any]) -> int:
+    if args.jobs is not None and args.jobs < 1:
+        raise ValueError(f"--jobs must be 1 or more, not {args.jobs}")
+    if args.output.exists() and (not args.output.is_dir() or (args.output / "metadata.yaml").exists()):
+        raise ValueError(f"{args.output} must be a folder for the bags, but it is a bag or a file")
+    if args.save_corrections:
+        raise ValueError("--save-corrections is for one bag, as each rig has corrections of its own")
+    Setup.load(Settings().changed(parameters))  # a bad setting would fail every bag
+    args, parameters = argparse.Namespace(**_anchored(vars(args))), _anchored(parameters)
+    options = {name: value for name, value in (vars(args) | parameters).items() if name not in NO_EFFECT}
+    entries, rows = plan(args.inputs, args.output, options), dict[str, Row]()
+    pending = {}
+    for entry in entries:
+        try:
+            if not args.overwrite and (earlier := entry.finished()):
+                rows[entry.output.name] = earlier | {"state": "skipped"}
+            else:
+                entry.claim(args.overwrite)
+                pending[entry.output.name] = entry
+        except ValueError as error:
+            rows[entry.output.name] = failure_row(str(error))
+    rows |= _work_off(pending, args, parameters)
+    ordered = [{"input": str(each.source), "output": str(each.output)} | rows[each.output.name] for each in entries]
+    print(table(ordered))
+    write_report(args.output / REPORT, ordered)
+    print(f"\nThis is also in {args.output / REPORT}")
+    return (
+        1 if not any(row["cameras"] for row in ordered) else 0 if all(row["whole"] for row in ordered) else INCOMPLETE
+    )
+
+
+def _work_off(
+    pending: dict[str, Entry], args: argparse.Namespace, parameters: dict[str, Any]
+) -> Iterator[tuple[str, Row]]:
+    jobs, shares = min(args.jobs or 1, len(pending)), dict[str, float]()
+    on_dask = bool(pending and args.scheduler) or jobs > 1
+    if on_dask and not int(float(parameters.get("threads", 0))):
+        parameters = parameters | {"threads": 1}
+    tasks = {name: partial(_enhance, entry, args, parameters) for name, entry in pending.items()}
+
+    def show(name: str, share: float) -> None:
+        shares[name] = max(min(share, 1.0), shares.get(name, 0.0))
+        bar.n = sum(list(shares.values()))
+        bar.update(0)
+
+    with ExitStack() as closer:
+        for entry in () if args.scheduler else pending.values():  # there, a task outlives an interrupted client
+            closer.callback(entry.clear_partials)
+        client = closer.enter_context(connect(jobs, args.scheduler)) if on_dask else None
+        layout = "{l_bar}{bar}| {n:.1f}/{total} bags [{elapsed}<{remaining}]"
+        bar = closer.enter_context(
+            tqdm(total=len(tasks), bar_format=layout, miniters=0, smoothing=0, leave=False, disable=None)
+        )
+        for name, result in run_tasks(client, tasks, show) if client else _in_turn(tasks, show):
+            pending[name].clear_partials()
+            show(name, 1.0)
+            yield (
+                name,
+                failure_row(f"its worker died, or could not run it: {result!r}")
+                if isinstance(result, Exception)
+                else result,
+            )
+
+
+def _in_turn(tasks: dict[str, Any], show: Callable[[str, float], None]) -> Iterator[tuple[str, Row]]:
+    return ((name, task(partial(show, name))) for name, task in tasks.items())
+
+
+def _enhance(
+    entry: Entry, args: argparse.Namespace, parameters: dict[str, Any], report: Callable[[float], None]
+) -> Row:
+    """Runs on a worker, and perhaps again on another."""
+    progress, args = _QuietProgress(report), argparse.Namespace(**vars(args) | {"overwrite": True})
+    try:
+        entry.clear_partials()
+        row = outcome_row(enhance_bag(entry.source, entry.output, args, parameters, progress), progress.faults)
+        entry.record(row)
+    except (ValueError, OSError) as error:
+        return failure_row(str(error))
+    except Exception:  # a fault of ours must not cost the other bags
+        return failure_row(traceback.format_exc(limit=-2))
+    return row
+
+
+def _anchored(options: dict[str, Any]) -> dict[str, Any]:
+    """With absolute paths for the files that they name, as a worker has another working folder."""
+
+    def anchor(value: Any) -> Any:
+        if isinstance(value, list):  # NAME=X
+            return [(name, anchor(each)) for name, each in value]
+        path = os.path.expanduser(str(value))
+        is_file = value not in preset_names() and (os.path.isfile(path) or os.path.isfile(path.rpartition(":")[0]))
+        return os.path.abspath(path) if value and is_file else value
+
+    return {
+        name: anchor(value) if name.endswith(("sensor", "intrinsics", "corrections")) else value
+        for name, value in options.items()
+    }

@@ -1,0 +1,171 @@
+"""From one recording to one bag."""
+
+import argparse
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ..formats.bags.reader import Recording
+from ..formats.bags.records import Record
+from ..formats.bags.topics import recorded_unit
+from ..formats.bags.writer import BagWriter, new_bag
+from ..formats.messages.camera_info import baseline_of, info_fields
+from ..sensor.model import Sensor
+from ..stream.inbox import Inbox
+from ..stream.outputs import POINTS, Outputs, output_topics
+from ..stream.pipeline import Pipeline
+from ..stream.replay import Sources, replay
+from ..stream.settings import Settings
+from ..stream.setup import Setup
+from ..stream.transforms import TransformBuffer
+from .options import GivenIntrinsics, save_corrections
+from .progress import Progress
+from .sources import find_sources
+
+SETS, PAIRS, SINGLES = "set(s)", "pair(s)", "frame(s)"
+GIVE_UP = 30  # failures without one success
+
+
+@dataclass(frozen=True)
+class CameraOutcome:
+    name: str
+    topic: str
+    frames: int
+    sensor: Sensor  # as it was assumed at the end
+    estimated: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: str
+    cameras: list[CameraOutcome]
+    unusable: int  # frames
+    whole: bool  # all of the input could be used
+
+
+def enhance_bag(
+    source: Path, output: Path, args: argparse.Namespace, parameters: dict[str, Any], progress: Progress
+) -> Outcome:
+    if output.resolve() in (source.resolve(), *source.resolve().parents):
+        raise ValueError(f"{output} is the input or holds it; choose another name")
+    started, missing = time.monotonic(), list[str]()
+    with Recording(source) as recording:
+        chosen = Settings().changed(parameters)
+        sources = find_sources(recording, args, chosen, missing.append)
+        settings = Settings().changed(GivenIntrinsics(args, chosen).unit() | _implied(recording, sources, parameters))
+        topics = [[each.get(k, "") for k in range(len(settings.names))] for each in (sources.images, sources.colors)]
+        pipeline = Pipeline(Setup.load(settings), topics[0], topics[1], progress.inform)
+        progress.warn(*missing)
+        with new_bag(output, args.storage, args.overwrite) as writer:
+            counts = _enhance(recording, sources, pipeline, writer, args, progress)
+    done = " and ".join(f"{counts[kind]} {kind}" for kind in (SETS, PAIRS, SINGLES) if counts[kind])
+    rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
+    summary = (
+        f"enhanced {done} of {' and '.join(sources.images.values())} in {time.monotonic() - started:.1f} s "
+        f"({rig}, sensor {settings.sensor}); "
+        f"{counts['unpaired']} had no partner, {counts['failed']} could not be used"
+    )
+    sensors = pipeline.sensors()
+    cameras = [
+        CameraOutcome(settings.names[k], topic, counts[k], sensors[k], settings.sensor_of(k) == "auto")
+        for k, topic in sources.images.items()
+    ]
+    faulty = recording.damage or counts["failed"] or counts["miscopied"] or missing
+    return Outcome(summary, cameras, counts["failed"], save_corrections(args, pipeline) and not faulty)
+
+
+def _implied(recording: Recording, sources: Sources, parameters: dict[str, Any]) -> dict[str, Any]:
+    """The parameters, with what the bag says of those that the user left open."""
+    unit = recorded_unit(recording, next(iter(sources.images.values())))
+    implied: dict[str, Any] = {"depth_scale": unit} if unit else {}
+    chosen = Settings().changed(parameters)
+    if not chosen.cameras and list(sources.images) == [0]:
+        parameters = parameters | {"rig": "single"}
+    elif not (chosen.cameras or sources.images.keys() != {0, 1}):
+        implied |= {"rig": "posed"} if chosen.pose or (not chosen.baseline and _posed_by_tf(recording, sources)) else {}
+    return implied | parameters | ({"cloud.color": True} if sources.colors else {})
+
+
+def _posed_by_tf(recording: Recording, sources: Sources) -> bool:
+    """Whether CameraInfo gives left and right no baseline, and TF links them."""
+    infos = sources.given_infos | {k: info_fields(next(recording.messages(name))) for k, name in sources.infos.items()}
+    frames = [each.header.frame_id for name in sources.images.values() for each in islice(recording.messages(name), 1)]
+    if baseline_of(infos[0], infos[1]) or len(set(frames)) < 2:
+        return False
+    transforms = TransformBuffer()
+    for name in sorted(sources.transforms, reverse=True):  # the static ones first
+        for message in recording.messages(name):
+            transforms.add(message.transforms)
+            if transforms.links(*frames):
+                return True
+    return False
+
+
+def _enhance(
+    recording: Recording,
+    sources: Sources,
+    pipeline: Pipeline,
+    writer: BagWriter,
+    args: argparse.Namespace,
+    progress: Progress,
+) -> Counter[str | int]:
+    """Counts of what happened, and of each camera's frames."""
+    settings, counts, causes = pipeline.setup.settings, Counter[str | int](), list[str]()
+    progress.expect(recording.counts[leading := next(iter(sources.images.values()))])
+    inbox, outputs, prefix = (
+        Inbox(settings, progress.warn),
+        Outputs(),
+        f"/{args.namespace.strip('/')}/".replace("//", "/"),
+    )
+    kinds = output_topics(settings.names)
+    kept = recording.topics.keys() - {prefix + topic for topic in kinds} if args.keep_input else set()
+
+    def wanted(topic: str) -> bool:
+        return not args.no_cloud if topic == POINTS else args.sigma or not topic.endswith("/sigma")
+
+    def fail(cause: str) -> None:
+        counts["failed"] += 1
+        causes[:] = [cause]
+        if counts["failed"] >= GIVE_UP and not counts["enhanced"]:
+            raise ValueError(cause)
+        progress.warn(f"frame skipped: {cause}")
+
+    def records() -> Iterator[Record]:
+        for record in recording.records(sources.names | kept):
+            if record[0].name in kept:
+                try:
+                    writer.copy(recording, record)
+                except ValueError as error:
+                    counts["miscopied"] += 1
+                    progress.warn(f"not copied: {error}")
+            if record[0].name == leading:
+                progress.step()
+            yield record
+
+    for job in replay(recording, records(), sources, inbox, fail):
+        try:
+            enhanced = pipeline.process(job)
+        except ValueError as error:
+            fail(str(error))
+            continue
+        counts.update(["enhanced", {1: SINGLES, 2: PAIRS}.get(len(enhanced.views), SETS), *enhanced.views])
+        for cause in enhanced.skipped:
+            fail(cause)
+        for topic, fields in outputs.messages(enhanced, settings, wanted):
+            writer.write(prefix + topic, kinds[topic], job.arrival, fields)
+        progress.warn(*enhanced.warnings)
+    if counts[SINGLES] > max(counts[PAIRS], 1) and len(sources.images) == 2 and not settings.cameras:
+        progress.warn("most frames were enhanced alone: a camera is silent, or the stamps are over --max-skew apart")
+    if recording.damage:
+        progress.warn(f"only a part of {recording.path} could be read, as {recording.damage}")
+    if writer.uncopied:
+        cause = "their types are not the same in ROS 2" if recording.is_ros1 else "the bag does not define their types"
+        progress.warn(f"not copied, as {cause}: {', '.join(sorted(writer.uncopied))}")
+    if not counts["enhanced"]:
+        raise ValueError(f"no frame could be enhanced: {causes[0] if causes else 'none was read whole'}")
+    counts["unpaired"] = inbox.unpaired
+    return counts

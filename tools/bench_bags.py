@@ -1,0 +1,75 @@
+"""The rate of `depth-enhance bag` on several one-camera bags with two jobs, over that of one job with one thread."""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from depth_enhance_ros.evaluate.scenes import STEREO, simulated
+from depth_enhance_ros.formats.bags.writer import new_bag
+from depth_enhance_ros.formats.messages.camera_info import pinhole_info
+from depth_enhance_ros.formats.messages.images import image_fields, make_header
+from depth_enhance_ros.formats.units import to_units
+from depth_enhance_ros.sensor.simulate import corrupt
+
+SIZE, PERIOD = (848, 480), 10**9 // 30
+SMALL_OUTPUT = ["--output-encoding", "16UC1", "--cloud-stride", "4"]  # or the disk would be measured
+
+
+def record(path: Path, frames: int) -> Path:
+    scene, rng = simulated("room", SIZE), np.random.default_rng(0)
+    images = [to_units(corrupt(STEREO, scene.truth[0], rng), 0.001) for _ in range(5)]
+    with new_bag(path, "sqlite3", False) as bag:
+        info = pinhole_info(scene.rig.cameras[0], SIZE) | {"header": make_header(PERIOD, "camera")}
+        bag.write("/depth/camera_info", "CameraInfo", PERIOD, info)
+        for k in range(1, frames + 1):
+            bag.write(
+                "/depth/image_rect", "Image", k * PERIOD, image_fields(make_header(k * PERIOD, "camera"), images[k % 5])
+            )
+    return path
+
+
+def seconds(bags: list[Path], output: Path, *flags: str) -> float:
+    """For the whole command, with the start of its workers."""
+    started = time.monotonic()
+    words = [
+        sys.executable,
+        "-m",
+        "depth_enhance_ros",
+        "bag",
+        *map(str, bags),
+        "-o",
+        str(output),
+        *SMALL_OUTPUT,
+        *flags,
+    ]
+    subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+    elapsed = time.monotonic() - started
+    shutil.rmtree(output)
+    return elapsed
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--bags", type=int, default=4)
+    parser.add_argument("--frames", type=int, default=900, help="in each bag; each takes about 1.3 MB of TMPDIR")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        seconds([record(folder / "short", 10)], folder / "out")  # compiles the kernels
+        source, bags = record(folder / "source", args.frames), [folder / f"robot{k}" for k in range(args.bags)]
+        for bag in bags:
+            bag.symlink_to(source)
+        one, two = (seconds(bags, folder / "out", "--jobs", jobs, "--threads", "1") for jobs in "12")
+    total = args.bags * args.frames
+    print(f"{args.bags} bags of {args.frames} frames at {SIZE[0]}x{SIZE[1]}")
+    print(f"one job {total / one:.1f} frames/s, two jobs {total / two:.1f} frames/s: {one / two:.2f} times the rate")
+
+
+if __name__ == "__main__":
+    main()
