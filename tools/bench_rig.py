@@ -88,7 +88,7 @@ def timing() -> None:
         frame = [corrupt(STEREO, truth, rng) for truth in scene.truth]
         for refine in (False, True):
             enhancer = Enhancer(STEREO, scene.rig, threads=1, refine=refine)
-            for _ in range(8):
+            for _ in range(FRAMES):
                 enhancer.enhance_all(frame)
             start = time.process_time()
             settled(enhancer, [frame])
