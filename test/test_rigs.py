@@ -50,6 +50,13 @@ def test_a_camera_that_looks_away_is_enhanced_as_if_alone(method, rng):
     assert result.agreements == {(0, 1): result.agreement}
 
 
+@pytest.mark.parametrize(("factor", "conflict"), [(1.02, 0), (1.1, 1)])
+def test_calibration_error_is_disagreement_but_no_conflict(factor, conflict):
+    agreement = Enhancer(STEREO, THREE, strength=0).enhance_all([WALL / 4, WALL / 4 * factor, None]).agreement
+    assert (agreement.disagreement, agreement.conflict) == (1, conflict)
+    assert agreement.compared > 500
+
+
 def test_rows_goes_on_alone_where_a_pair_cannot_be_rectified():
     rig = Rig.of([CAMERA] * 2, [EYE, pose((0, 0, 0.5))])
     assert Enhancer(PAPER, rig, "rows").enhance_all([WALL, WALL - 0.5]).depths[0] == pytest.approx(WALL, abs=1e-4)

@@ -16,6 +16,7 @@ MAX_PARTNERS = 3  # of each view, so that time grows linearly with the cameras
 SAME_SURFACE = 0.1  # share of the depth; wide, so that a rig that is a little off still finds its partners
 MIN_SHARED = 0.03  # a smaller share of a view is not worth fusing, and too few samples to judge a pose by
 AGREES = 3.0  # in standard deviations of a difference of readings
+CALIBRATION = 0.01  # share of the depth: the standard deviation that a sound rig's errors may reach
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Agreement:
 
     overlap: float  # share of points that land on a valid pixel of the other camera
     disagreement: float  # share of those, occlusions aside, that the other camera sees straight through
+    conflict: float = 0.0  # the same, but only by more than calibration error explains
+    compared: int = 0  # the samples that `conflict` is a share of
 
 
 def with_partners(views: Sequence[View]) -> list[View]:
@@ -51,16 +54,18 @@ def agreements(views: Sequence[View]) -> dict[tuple[int, int], tuple[Agreement, 
         return {}
     points, depths, owners = _samples(views, AGREEMENT_SAMPLES)
     spread = np.concatenate([view.sensor.spread(depths[owners == k], view.unit) for k, view in enumerate(views)])
-    tally = np.zeros((count, count, 3))
+    tally = np.zeros((count, count, 5))
     for k, view in enumerate(views):
         depth, seen = _seen_by(view, points)
-        residual = (seen - depth) / np.hypot(spread, view.sensor.spread(np.abs(depth), view.unit))
-        for column, test in enumerate((seen > 0, np.abs(residual) <= AGREES, residual > AGREES)):
+        gap, noise = seen - depth, AGREES * np.hypot(spread, view.sensor.spread(np.abs(depth), view.unit))
+        wide = np.maximum(noise, AGREES * CALIBRATION * depth)
+        for column, test in enumerate((seen > 0, np.abs(gap) <= noise, gap > noise, gap >= -wide, gap > wide)):
             tally[:, k, column] = np.bincount(owners, test, count)
     sizes, found = np.bincount(owners, minlength=count), {}
     for a, b in combinations(range(count), 2):
-        (landed, agreed, through), valid = tally[a, b] + tally[b, a], max(sizes[a] + sizes[b], 1)
-        agreement = Agreement(float(landed / valid), float(through / max(agreed + through, 1)))
+        (landed, agreed, through, compared, conflicts), valid = tally[a, b] + tally[b, a], max(sizes[a] + sizes[b], 1)
+        disagreement, conflict = float(through / max(agreed + through, 1)), float(conflicts / max(compared, 1))
+        agreement = Agreement(float(landed / valid), disagreement, conflict, int(compared))
         found[views[a].index, views[b].index] = agreement, bool(agreed + through >= MIN_SHARED * valid)
     return found
 
