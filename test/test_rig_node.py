@@ -85,7 +85,8 @@ def test_eight_cameras_give_the_same_bytes_live_and_from_a_bag_and_their_correct
     assert np.std([saved[name].scale for name in names] * factors) < 0.5 * np.std(factors)
     assert not graph.node.count_publishers("/tf") + graph.node.count_publishers("/tf_static")
 
-    # One camera falls silent, and the last images of the others come out all the same.
+    # One camera goes, and the last images of the others come out all the same.
+    graph.node.destroy_publisher(graph.publisher("camera0/image_rect", "Image"))
     for topic, _, fields in rig_rows(names, rig, instants * 2)[-14:]:
         graph.send(topic[1:], "CameraInfo" if "roi" in fields else "Image", fields)
     graph.until(lambda: len(live["enhanced/points"]) > 8 and len(live["enhanced/camera7/image_rect"]) > 8)

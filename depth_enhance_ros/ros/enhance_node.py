@@ -28,6 +28,7 @@ from .transforms import TransformListener
 from .worker import Worker
 
 LONGEST_WAIT = SECOND  # for a missing camera, colour or transform, when no later image comes to end the wait
+RESEND_WAIT = 8 * SECOND  # for reliable cameras: Fast DDS resends what a burst has lost in rounds of three seconds
 
 
 class EnhanceNode(BaseNode):
@@ -96,7 +97,9 @@ class EnhanceNode(BaseNode):
     def _listen(self) -> None:
         for camera in self._cameras:
             camera.adapt(self._worker.ready.is_set())
-        self._submit(self._inbox.expire(time.monotonic_ns() - LONGEST_WAIT))
+        reliable = all(each.images.has_publisher and not each.images.best_effort for each in self._cameras)
+        now = time.monotonic_ns()
+        self._submit(self._inbox.expire(now - LONGEST_WAIT, now - (RESEND_WAIT if reliable else LONGEST_WAIT)))
 
     def _submit(self, jobs: list[Job]) -> None:
         for job in jobs:
@@ -147,6 +150,8 @@ class EnhanceNode(BaseNode):
 
     def _concerns(self) -> list[str]:
         if time.monotonic() - self._health.output_at < QUIET:
+            if not self._health.processed:  # it has only just started
+                return []
             return [concern for camera in self._cameras for concern in camera.concerns()] or self._pair_concerns()
         if awaited := [topic for camera in self._cameras for topic in camera.awaited()]:
             return ["waiting for " + ", ".join(awaited)]

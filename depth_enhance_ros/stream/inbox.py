@@ -98,9 +98,13 @@ class Inbox:
         self.transforms.add(transforms, static)
         return jobs + self._release()
 
-    def expire(self, arrival: int) -> list[Job]:
-        """Stop waiting for whatever images that arrived before this time still lack. A pair stays whole."""
-        if isinstance(self._matcher, Grouper) and any(each.arrival < arrival for _, each in self._matcher.waiting()):
+    def expire(self, arrival: int, for_cameras: int) -> list[Job]:
+        """Images from before `arrival` stop waiting for colour and TF, and from before `for_cameras` for other images.
+
+        Left and right stay a pair.
+        """
+        waiting = self._matcher.waiting() if isinstance(self._matcher, Grouper) else []
+        if any(image.arrival < for_cameras for _, image in waiting):
             self._groups += self._matcher.flush()
         return self._release(lambda image: image.arrival < arrival)
 
