@@ -147,7 +147,10 @@ def write_rows(path, rows):
     with Writer(path, version=8) as writer:
         for topic, logged, fields in rows:
             kind = "sensor_msgs/msg/CameraInfo" if "roi" in fields else "sensor_msgs/msg/Image"
-            kind, fields = ("tf2_msgs/msg/TFMessage", {"transforms": fields}) if "/tf" in topic else (kind, fields)
+            kind = "geometry_msgs/msg/Transform" if "rotation" in fields else kind
+            kind, fields = (
+                ("tf2_msgs/msg/TFMessage", {"transforms": fields}) if isinstance(fields, list) else (kind, fields)
+            )
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, kind, typestore=store)
             writer.write(connections[topic], logged, store.serialize_cdr(build(kind, fields), kind))

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import samples
-from streams import WALL, Stream
+from streams import LENS, START, WALL, Stream, transform
 
 from depth_enhance_ros import Camera
+from depth_enhance_ros.formats.messages.camera_info import pinhole_info
+from depth_enhance_ros.formats.messages.images import image_fields, make_header
 from depth_enhance_ros.geometry.camera import rays
 from depth_enhance_ros.stream.color import GREY
 
@@ -91,3 +93,18 @@ def test_each_frame_gets_its_own_colour_whichever_comes_first(lag, stamp):
         else:
             stream.image(0, frame=frame)
     assert [rgb(cloud)[0, 0] for cloud in stream.clouds] == [*range(5)]
+
+
+def test_a_realsense_recording_registers_its_colour_by_its_own_extrinsics(command, tmp_path):
+    pytest.importorskip("rosbags")
+    depth, color, header = "/device_0/sensor_0/Depth_0", "/device_0/sensor_1/Color_0", make_header(START, "0")
+    stripes = {"encoding": "mono8", "step": 64, "data": np.tile(np.arange(64, dtype=np.uint8), 48)}
+    rows = [(f"{stream}/info/camera_info", 1, pinhole_info(LENS) | {"header": header}) for stream in (depth, color)]
+    rows.append((f"{color}/tf/0", 1, transform("", "", [0.1, 0, 0, 0, 0, 0, 1])["transform"]))
+    rows += [
+        (f"{stream}/image/data", 2, image_fields(header, WALL) | more)
+        for stream, more in ((color, stripes), (depth, {}))
+    ]
+    command("bag", samples.write_rows(tmp_path / "in", rows), "-o", tmp_path / "out", "--color", f"{color}/image/data")
+    cloud = samples.read_bag(tmp_path / "out")["/enhanced/points"][0].data.view("<f4").reshape(-1, 4)
+    assert rgb(cloud)[:61, 0].tolist() == [*range(3, 64)]  # 0.1 m at 2 m is 3 pixels

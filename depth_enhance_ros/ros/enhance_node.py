@@ -63,13 +63,14 @@ class EnhanceNode(BaseNode):
         self.get_logger().info(message)
 
     def _listen_to_transforms(self, settings: Settings) -> None:
-        if self._transforms is None and needs_transforms(settings):
+        if self._transforms is None and (needs_transforms(settings) or settings.cloud_color):
             try:
-                self._transforms = TransformListener(
-                    self, lambda *given: self._submit(self._inbox.add_transforms(*given))
-                )
-            except ValueError as error:
-                self.log_throttled(str(error))
+                self._transforms = TransformListener(self, self._take_transforms)
+            except ValueError as error:  # colour that is aligned to the depth does without
+                (self.log_throttled if needs_transforms(settings) else self._inform)(str(error))
+
+    def _take_transforms(self, transforms: Any, static: bool) -> None:
+        self._submit(self._inbox.add_transforms(transforms, static))
 
     def _change(self, parameters: dict[str, Any]) -> None:
         self._pipeline.setup = self._pipeline.setup.changed(parameters)

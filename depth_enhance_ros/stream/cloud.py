@@ -41,8 +41,9 @@ def build_cloud(
         if settings.cloud_color:
             cloud[start:count, 3] = GREY
             own = [color for color in colors if color.owner is view]
+            complete = depth is view.depth and (stride, near, far) == (1, 0, np.inf)
             for color in own or colors:
-                paint(cloud[start:count], view, color)
+                paint(cloud[start:count], view, color, complete)
     return cloud.reshape(*views[0].depth[::stride, ::stride].shape, -1) if organized else cloud[:count]
 
 

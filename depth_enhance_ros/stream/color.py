@@ -8,16 +8,17 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.jit import kernel
 from ..formats.messages.camera_info import check_size
-from ..formats.messages.clouds import pack_color
 from ..formats.messages.images import Fields, color_pixels
-from ..geometry.camera import Camera, project
+from ..geometry.camera import Camera, is_distorted, matrix
 from ..geometry.cloud import joint_cloud
+from ..geometry.distortion import distort
 from ..geometry.strays import JOINED
 from .inbox import Job
 from .lenses import Lens
 from .views import EnhancedView
 
-GREY = pack_color(np.full((1, 3), 128))[0]  # for points that no colour image shows
+GREY_BITS = 0x808080  # for points that no colour image shows
+GREY = np.uint32(GREY_BITS).view(np.float32)  # PCL and rviz2 expect the bytes of a colour in a float
 STEEPEST = 6.0  # depth steps per pixel, in pixel widths, that are still a slanted surface and hide nothing
 
 
@@ -58,54 +59,72 @@ def _scaled(camera: Camera, shape: tuple[int, ...], size: tuple[int, ...]) -> Ca
     return replace(camera, fx=camera.fx * across, fy=camera.fy * down, cx=cx, cy=cy)
 
 
-def paint(points: Array, view: EnhancedView, color: ColorView) -> None:
-    """Colour the grey ones among `view`'s (N, 4) points, in the cloud's frame, where the colour image shows them."""
+def paint(points: Array, view: EnhancedView, color: ColorView, complete: bool) -> None:
+    """Colour the grey ones among `view`'s (N, 4) points, in the cloud's frame, where the colour image shows them.
+
+    `complete` says that the points are all of the view's depth.
+    """
     owner = color.owner
     assert owner.pose is not None
     from_owner = np.eye(4) if color.from_owner is None else color.from_owner
     cell = color.camera.fx / owner.camera.fx  # the colour pixels that a depth pixel spans
+    seen = _seen_by(color.camera, points, from_owner @ np.linalg.inv(owner.pose))
     nearest = np.full([int(side / cell) + 3 for side in color.pixels.shape[:2]], np.inf, np.float32)
     if view is not owner or color.from_owner is not None:  # nothing hides from the lens that saw it
-        # All of the depth, as what the cloud leaves out still stands in the way.
-        surface = joint_cloud([owner.camera], [owner.depth], [from_owner])
-        _splat(*_pixels(color.camera, surface), cell, nearest)
-    local = _moved(points[:, :3], from_owner @ np.linalg.inv(owner.pose))
-    margin = 1 - min(max(JOINED, STEEPEST / owner.camera.fx), 0.5)
-    _paint(*_pixels(color.camera, local), cell, nearest, margin, pack_color(color.pixels), points)
+        hiding = seen
+        if not (complete and view is owner):  # what the cloud leaves out still stands in the way
+            hiding = _seen_by(color.camera, joint_cloud([owner.camera], [owner.depth], [np.eye(4)]), from_owner)
+        _keep_nearest(hiding, 1 / cell, nearest)
+        # Each point covers the four cells around it, so that a stretched surface has no gaps.
+        nearest = np.minimum(nearest[:-1], nearest[1:])
+        nearest = np.minimum(nearest[:, :-1], nearest[:, 1:])
+    nearest /= np.float32(1 - min(max(JOINED, STEEPEST / owner.camera.fx), 0.5))
+    pixels = np.broadcast_to(color.pixels, color.pixels.shape)  # read-only, as messages are: one type to compile for
+    _paint(seen, 1 / cell, nearest, pixels, points.view(np.uint32))
 
 
-def _moved(points: Array, pose: Array) -> Array:
-    """Not by a matrix product, for which BLAS would wake its threads."""
-    if np.allclose(pose, np.eye(4), atol=1e-7):
-        return points
-    x, y, z = np.ascontiguousarray(points.T)
-    return np.array([a * x + b * y + c * z + shift for a, b, c, shift in pose[:3].astype(np.float32)]).T
-
-
-def _pixels(camera: Camera, points: Array) -> tuple[Array, Array, Array]:
-    """Columns and rows, counted from the image's corner, and depths."""
-    u, v = project(camera, points)
-    u, v, z = (np.ascontiguousarray(each, np.float32) for each in (u + 0.5, v + 0.5, points[:, 2]))
-    return u, v, z
-
-
-@kernel
-def _splat(us: Array, vs: Array, zs: Array, cell: float, nearest: Array) -> None:
-    """A z-buffer with a border of one cell. A point covers four cells, so that a stretched surface has no gaps."""
-    for k in range(len(zs)):
-        u, v = us[k] / cell + 0.5, vs[k] / cell + 0.5
-        if 0 <= u < nearest.shape[1] - 1 and 0 <= v < nearest.shape[0] - 1:
-            for row in range(int(v), int(v) + 2):
-                for column in range(int(u), int(u) + 2):
-                    nearest[row, column] = min(nearest[row, column], zs[k])
+def _seen_by(camera: Camera, points: Array, pose: Array) -> Array:
+    """Three rows: each point's column and row, counted from the image's corner, and its depth. NaN if out of sight."""
+    seen, distorted = np.empty((3, len(points)), np.float32), is_distorted(camera)
+    intrinsics = np.eye(3) if distorted else matrix(replace(camera, cx=camera.cx + 0.5, cy=camera.cy + 0.5))
+    _project(points, (intrinsics @ pose[:3]).astype(np.float32), seen)
+    if distorted:
+        with np.errstate(all="ignore"):
+            x, y = distort(camera.model, tuple(camera.distortion), seen[0], seen[1])
+        seen[0], seen[1] = camera.fx * x + (camera.cx + 0.5), camera.fy * y + (camera.cy + 0.5)
+    return seen
 
 
 @kernel
-def _paint(
-    us: Array, vs: Array, zs: Array, cell: float, nearest: Array, margin: float, color: Array, out: Array
-) -> None:
-    for k in range(len(zs)):
-        u, v = us[k], vs[k]
-        shown = 0 <= u < color.shape[1] and 0 <= v < color.shape[0]
-        if shown and out[k, 3] == GREY and nearest[int(v / cell) + 1, int(u / cell) + 1] >= margin * zs[k]:
-            out[k, 3] = color[int(v), int(u)]
+def _project(points: Array, projection: Array, seen: Array) -> None:
+    (a, b, c, d), (e, f, g, h), (i, j, m, n) = projection[0], projection[1], projection[2]
+    for k in range(len(points)):
+        x, y, z = points[k, 0], points[k, 1], points[k, 2]
+        depth = i * x + j * y + m * z + n
+        inverse = np.float32(1) / depth if depth > 0 else np.float32(np.nan)
+        seen[0, k], seen[1, k] = (a * x + b * y + c * z + d) * inverse, (e * x + f * y + g * z + h) * inverse
+        seen[2, k] = depth
+
+
+@kernel
+def _keep_nearest(seen: Array, scale: float, nearest: Array) -> None:
+    """A z-buffer, whose entries lie at the corners of the cells."""
+    for k in range(seen.shape[1]):
+        u, v = seen[0, k] * scale + 0.5, seen[1, k] * scale + 0.5
+        if 0 <= u < nearest.shape[1] and 0 <= v < nearest.shape[0]:
+            row, column = np.uint32(v), np.uint32(u)
+            nearest[row, column] = min(nearest[row, column], seen[2, k])
+
+
+@kernel
+def _paint(seen: Array, scale: float, hidden_beyond: Array, pixels: Array, out: Array) -> None:
+    for k in range(seen.shape[1]):
+        u, v = seen[0, k], seen[1, k]
+        inside = 0 <= u < pixels.shape[1] and 0 <= v < pixels.shape[0]
+        if (
+            inside
+            and out[k, 3] == GREY_BITS
+            and seen[2, k] <= hidden_beyond[np.uint32(v * scale), np.uint32(u * scale)]
+        ):
+            row, column = np.uint32(v), np.uint32(u)
+            out[k, 3] = pixels[row, column, 0] * 0x10000 + pixels[row, column, 1] * 0x100 + pixels[row, column, 2]

@@ -39,9 +39,10 @@ def frames_to_link(settings: Settings, frame_ids: dict[int, str], camera: int) -
 
 
 def needs_transforms(settings: Settings) -> bool:
+    """Whether any pose comes from TF."""
     frame_ids = dict(enumerate(f"frame {name}" for name in settings.names))
     links = [link for camera in frame_ids for link in frames_to_link(settings, frame_ids, camera)]
-    return settings.cloud_color or any(target != source for target, source in links)
+    return any(target != source for target, source in links)
 
 
 def place_cameras(settings: Settings, frame_ids: dict[int, str], lookup: Lookup) -> Placement:

@@ -3,11 +3,9 @@
 import numpy as np
 
 from ..common.arrays import Array, Depth
-from ..enhance.readings import sample
+from ..enhance.readings import doubt_about_scale, sample
 from ..sensor.model import Sensor
 
-# Indoors and at a depth camera's ranges, the nearest twentieth of a view is not this far away.
-ODDLY_FAR = 5.0
 TOO_NEAR, TOO_FAR = 0.5, 0.9  # shares of the readings that get a warning; a view of the outdoors is mostly too far
 
 
@@ -56,10 +54,4 @@ def _unit_warning(z: Array, sensor: Sensor, setting: str) -> str | None:
             f"its median depth is {median:g}, but the range of sensor '{sensor.name}' ends at {sensor.max_depth:g} m: "
             "it looks like millimetres, and must be metres: set float_scale to 0.001, or depth_scale for 16-bit images"
         )
-    if z[z.size // 20] > ODDLY_FAR or median > min(sensor.max_depth, 2 * ODDLY_FAR):
-        advice = "0.001 for millimetres, 0.0001 for tenths of one"
-    elif median < 0.02:
-        advice = "it is in metres per unit"
-    else:
-        return None
-    return f"the median depth reads as {median:.3g} m; if that is wrong, set {setting} ({advice})"
+    return doubt_about_scale(z, sensor.max_depth, setting)

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 from ..formats.bags.reader import Recording
 from ..formats.bags.salvage import Record
 from ..formats.messages.images import Fields
 from .inbox import Inbox, Job
+
+REALSENSE = "/device_"  # how the topics of its own recordings start, whose lenses all have one frame_id
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,21 @@ def _preload(recording: Recording, sources: Sources, inbox: Inbox) -> None:
     for name in sources.transforms:
         for message in reversed(list(recording.messages(name))) if name.endswith("_static") else ():
             inbox.add_transforms(message.transforms, static=True)
+    for camera, name in sources.colors.items():
+        if name.startswith(REALSENSE):
+            inbox.add_transforms(_realsense_extrinsics(recording, sources.images[camera], name), static=True)
+
+
+def _realsense_extrinsics(recording: Recording, depth: str, color: str) -> list[Any]:
+    """The colour lens's transform, with its topic for its frame. Each stream's tf/0 is from the depth to it."""
+    if (image := next(recording.messages(depth), None)) is None:
+        return []
+    header = SimpleNamespace(frame_id=color, stamp=SimpleNamespace(sec=0, nanosec=0))
+    return [
+        SimpleNamespace(header=header, child_frame_id=image.header.frame_id, transform=transform)
+        for transform in recording.messages(color.replace("/image/data", "/tf/0"))
+        if hasattr(transform, "rotation")
+    ]
 
 
 def _deliver(name: str, message: Any, arrival: int, sources: Sources, inbox: Inbox) -> Iterator[Job]:
@@ -73,6 +91,8 @@ def _deliver(name: str, message: Any, arrival: int, sources: Sources, inbox: Inb
     for camera in cameras(sources.color_infos):
         yield from inbox.add_color_info(camera, message)
     for camera in cameras(sources.colors):
+        if name.startswith(REALSENSE):
+            message.header.frame_id = name
         yield from inbox.add_color(camera, message, arrival)
     for camera in cameras(sources.infos):
         yield from inbox.add_info(camera, message)

@@ -43,5 +43,6 @@ def _show_wall(pipeline: Pipeline, cameras: list[int], info: Fields, sigma: bool
         views = pipeline.process(job, lambda *_: Frame(depth, info, {"frame_id": ""}, 0, 0.0)).views
         if sigma:
             views[0].sigma()
-    color = ColorView(np.zeros((SIZE, SIZE, 3), np.uint8), views[0].camera, views[0], np.eye(4))
-    build_cloud(list(cloud_views(views, settings).values()), settings, [color])
+    rgb = np.zeros((SIZE, SIZE, 3), np.uint8)
+    colors = [ColorView(pixels, views[0].camera, views[0], np.eye(4)) for pixels in (rgb, rgb[..., ::-1])]
+    build_cloud(list(cloud_views(views, settings).values()), settings, colors)

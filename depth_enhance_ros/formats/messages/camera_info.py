@@ -1,11 +1,14 @@
 """CameraInfo messages as cameras. They are held as dicts of their fields, so that they can be sent on."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ...geometry.camera import Camera, lens, matrix
 from .images import Fields
+
+_camera = lru_cache(64)(Camera)  # every frame asks, and a Camera checks its numbers
 
 
 def info_fields(message: Any) -> Fields:
@@ -48,9 +51,9 @@ def camera_of(info: Fields, distorted: bool = False) -> Camera:
         raise ValueError("its CameraInfo is uncalibrated: P and K are zero")
     fx, fy, cx, cy = (k[0], k[4], k[2], k[5]) if k[0] and (distorted or not p[0]) else (p[0], p[5], p[2], p[6])
     across, down = _binning(info)
-    model = (info["d"], info["distortion_model"] or "plumb_bob") if distorted else ()
+    model = (tuple(info["d"]), info["distortion_model"] or "plumb_bob") if distorted else ()
     try:
-        return Camera(fx / across, fy / down, (cx - roi["x_offset"]) / across, (cy - roi["y_offset"]) / down, *model)
+        return _camera(fx / across, fy / down, (cx - roi["x_offset"]) / across, (cy - roi["y_offset"]) / down, *model)
     except ValueError as error:
         raise ValueError(f"in its CameraInfo, {error}") from error
 

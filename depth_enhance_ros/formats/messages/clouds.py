@@ -12,12 +12,6 @@ NAMES = ("x", "y", "z", "rgb")
 FLOAT32 = 7  # PointField's code
 
 
-def pack_color(rgb: Array) -> Array:
-    """RGB bytes as the one float that PCL and rviz2 expect."""
-    red, green, blue = (rgb[..., channel].astype(np.uint32) for channel in range(3))
-    return (red << 16 | green << 8 | blue).view(np.float32)
-
-
 def cloud_fields(header: Fields, cloud: Array) -> Fields:
     """A PointCloud2: organized if `cloud` has rows and columns, else a list without missing points."""
     height, width, count = cloud.shape if cloud.ndim == 3 else (1, *cloud.shape)
