@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation, Slerp
 from streams import LENS, START, WALL, Stream, transform
 
 from depth_enhance_ros import Camera
+from depth_enhance_ros.evaluate.rigs import miscalibrated, ring
 from depth_enhance_ros.geometry.cloud import back_project
 from depth_enhance_ros.geometry.poses import pose_matrix
 from depth_enhance_ros.stream.lenses import RECTIFIED
@@ -36,6 +37,19 @@ def test_cameras_that_contradict_each_other_are_named():
     step[:, :32] = 1.5
     stream.show(WALL, WALL, step)
     assert ["the front and side views disagree" in each for each in stream.said] == [True]
+
+
+def test_calibration_error_draws_no_warning_and_a_wrong_pose_is_pinned_on_its_camera(rng):
+    scene = ring(4, (160, 120))
+    rig = miscalibrated(scene.rig, rng)[0]
+    for shift, warned in ((0.0, []), (0.15, [True])):
+        poses = [pose @ pose_matrix([0, 0, shift * (k == 2), 0, 0, 0, 1]) for k, pose in enumerate(rig.poses)]
+        given = {f"c{k}__pose": [*p[:3, 3], *Rotation.from_matrix(p[:3, :3]).as_quat()] for k, p in enumerate(poses)}
+        stream = Stream(cameras="c0 c1 c2 c3", sensor="d455", **given)
+        for camera, lens in enumerate(rig.cameras):
+            stream.info(camera, lens, (120, 160))
+        stream.show(*scene.truth)
+        assert [each.startswith("the c2 and") for each in stream.said] == warned
 
 
 @pytest.mark.parametrize("frame", ["", "base"])
@@ -228,7 +242,7 @@ def test_corrections_are_saved_read_back_and_kept_when_a_setting_changes(tmp_pat
         ("cameras: [1]", "none of"),
         ("cameras: {left: 1}", "list of numbers"),
         ("cameras: {left: [0, 0, 0, x, 0, 0]}", "cameras.left.*finite"),
-        ("cameras: {left: [0, 0, 0, 9, 0, 0]}", "past the limits"),
+        ("cameras: {left: [0, 0, 0, 9, 0, 0]}", "cameras.left.*limits"),
     ],
 )
 def test_a_bad_file_of_corrections_is_named(text, cause, tmp_path):

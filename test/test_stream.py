@@ -6,15 +6,19 @@ import samples
 from samples import PERIOD, room
 from streams import LENS, START, WALL, Stream
 
-from depth_enhance_ros import Camera
+from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
 from depth_enhance_ros.formats.messages.camera_info import camera_of, pinhole_info, resized_info
 from depth_enhance_ros.formats.messages.images import stamp_of
 from depth_enhance_ros.geometry.cloud import back_project
+from depth_enhance_ros.stream.cloud import build_cloud
+from depth_enhance_ros.stream.color import ColorView
+from depth_enhance_ros.stream.frames import Frame
 from depth_enhance_ros.stream.outputs import POINTS
 from depth_enhance_ros.stream.pipeline import BAD_FRAMES
 from depth_enhance_ros.stream.settings import Settings
 from depth_enhance_ros.stream.stamps import Losses
 from depth_enhance_ros.stream.throttle import Throttle
+from depth_enhance_ros.stream.views import EnhancedView
 
 SCENE = room((160, 120))
 PAIR = [samples.millimetres(side) for side in (0, 1)]
@@ -265,6 +269,18 @@ def test_a_smaller_image_has_a_camera_info_to_match():
     expected = pinhole_info(smaller, (100, 120), 0.1)
     assert resized["k"] + resized["p"] == pytest.approx(expected["k"] + expected["p"])
     assert resized | {"k": 0, "p": 0} == expected | {"k": 0, "p": 0}
+
+
+def test_a_view_that_is_smaller_than_its_input_keeps_infinities_and_colour_in_place():
+    depth, half, settings = WALL.copy(), Camera(30, 30, 15.5, 11.5), Settings(cloud_color=True)
+    depth[:8] = np.inf
+    sensor, frame = Sensor.load("d435"), Frame(depth, pinhole_info(LENS, (64, 48)), {}, 0, 0.0)
+    view = EnhancedView(frame, LENS, sensor, Enhancer(sensor, Rig.single(half)).enhance(depth[::2, ::2]), 0, np.eye(4))
+    np.testing.assert_allclose(view.with_infinities(), depth[::2, ::2], atol=0.01)
+    assert (camera_of(view.info()), view.info()["width"]) == (half, 32)
+    stripes = np.broadcast_to(np.arange(64, dtype=np.uint8)[:, None] // 2, (48, 64, 3))
+    cloud = build_cloud([view], settings, [ColorView(stripes, LENS, view, None)])
+    assert (cloud[:32, 3].view(np.uint32) & 255).tolist() == [*range(32)]
 
 
 def test_the_throttle_tells_causes_apart_but_not_numbers():

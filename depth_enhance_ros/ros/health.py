@@ -52,7 +52,7 @@ class Health:
             key: str(n) for key, n in ({"processed": self.processed, "rejected": self.rejected} | counts).items()
         }
         if agreement := self.agreement:
-            values |= {key: f"{share:.3f}" for key, share in vars(agreement).items()}
+            values |= {key: f"{getattr(agreement, key):.3f}" for key in ("overlap", "disagreement", "conflict")}
         for camera, correction in corrections.items():
             values |= {
                 f"{camera}.correction_deg": f"{correction.angle:.3f}",

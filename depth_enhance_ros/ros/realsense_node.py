@@ -13,9 +13,9 @@ from ..common.optional import pyrealsense2
 from ..formats.messages.images import image_fields, make_header
 from ..formats.realsense import DepthStream, choose_device, connected_devices, open_recording
 from ..stream.parameter_set import ParameterSet, setting
-from .messages import to_message
 from .parameters import declare
 from .running import BaseNode, run
+from .sender import Sender
 
 RETRY = 1.0  # seconds
 
@@ -64,7 +64,7 @@ class RealSenseNode(BaseNode):
         return not any(thread.is_alive() for thread in self._threads)
 
     def _relay(self, side: str, stream: DepthStream, images: Any, infos: Any) -> None:
-        streaming = False
+        streaming, sender = False, Sender()
         while not self._stopping.is_set():
             if stream.ended and not self._settings.loop:
                 self.get_logger().info("the recording has ended")
@@ -83,8 +83,8 @@ class RealSenseNode(BaseNode):
                 streaming = True
             stamp = reading.stamp or self.get_clock().now().nanoseconds
             header = make_header(stamp, getattr(self._settings, f"{side}_frame"))
-            infos.publish(to_message("CameraInfo", reading.info | {"header": header}))
-            images.publish(to_message("Image", image_fields(header, reading.pixels)))
+            sender.send(infos, "CameraInfo", reading.info | {"header": header})
+            sender.send(images, "Image", image_fields(header, reading.pixels))
         stream.close()
 
 

@@ -5,6 +5,7 @@ from ..enhance.result import Result
 from .settings import Settings
 
 MIN_OVERLAP, MAX_DISAGREEMENT = 0.05, 0.12
+MAX_CONFLICT = 0.18  # a sound rig of real cameras reaches 0.13
 SAME_WAY = 0.94  # cosine of the angle within which two cameras should see the same things: 20 degrees
 EVERY = 15  # frames; a pose does not go wrong between two of them, and the check is not free
 
@@ -32,15 +33,23 @@ class AgreementCheck:
                 self._found |= {(cameras[a], cameras[b]): each for (a, b), each in result.agreements.items()}
             elif result.agreement:
                 self._found[0, 1] = result.agreement
-            self.worst = max(self._found.values(), key=lambda each: each.disagreement, default=None)
+            self.worst = max(self._found.values(), key=lambda each: each.conflict * each.compared, default=None)
         if settings.cameras:
-            return [
-                f"the {settings.names[a]} and {settings.names[b]} views disagree at {each.disagreement:.0%} of the "
-                "points that both see; check their poses"
-                for (a, b), each in self._found.items()
-                if each.disagreement > MAX_DISAGREEMENT
-            ]
+            return self._of_rig(settings.names)
         return self._of_pair(self.worst, result, settings) if self.worst and len(present) == 2 else []
+
+    def _of_rig(self, names: tuple[str, ...]) -> list[str]:
+        """Of the camera that conflicts most. Its pairs are pooled, as sound pairs conflict if they share little."""
+        pooled = []
+        for camera in sorted({camera for pair in self._found for camera in pair}):
+            pairs = {sum(pair) - camera: each for pair, each in self._found.items() if camera in pair}
+            compared = max(sum(each.compared for each in pairs.values()), 1)
+            share = sum(each.conflict * each.compared for each in pairs.values()) / compared
+            others = ", ".join(names[other] for other, each in pairs.items() if each.conflict > MAX_CONFLICT)
+            pooled.append((share, f"{names[camera]} and {others}"))
+        share, cameras = max(pooled, key=lambda each: each[0], default=(0.0, ""))
+        warning = f"the {cameras} views disagree at {share:.0%} of the points that they share; check their poses"
+        return [warning] if share > MAX_CONFLICT else []
 
     @staticmethod
     def _of_pair(agreement: Agreement, result: Result, settings: Settings) -> list[str]:
