@@ -10,7 +10,8 @@ import samples
 from samples import floats, read_bag, write_bag
 
 from depth_enhance_ros import Enhancer, Sensor
-from depth_enhance_ros.formats.bags.reader import Recording, standard_types
+from depth_enhance_ros.formats.bags.reader import Recording
+from depth_enhance_ros.formats.bags.records import standard_types
 from depth_enhance_ros.formats.bags.writer import new_bag
 
 rosbag1, rosbag2, typesys = (pytest.importorskip(f"rosbags.{name}") for name in ("rosbag1", "rosbag2", "typesys"))
@@ -154,17 +155,26 @@ def test_nothing_is_overwritten_unasked_or_if_it_is_no_bag(command, tmp_path):
     assert LEFT not in read_bag(output)
 
 
+@pytest.fixture(scope="module")
+def long_bag(tmp_path_factory):
+    pixels = samples.millimetres(0)
+    with new_bag(path := tmp_path_factory.mktemp("long") / "in", "sqlite3", False) as bag:
+        bag.write("/camera_info", "CameraInfo", 1, samples.info(0))
+        for frame in range(600):
+            bag.write("/image_rect", "Image", 2 + frame, samples.image(pixels, frame))
+    return path
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_an_interrupted_run_leaves_nothing_that_looks_complete(number, tmp_path):
-    source = write_bag(tmp_path / "in", frames=300)
+def test_an_interrupted_run_leaves_nothing_that_looks_complete(number, long_bag, tmp_path):
     # A test run in the background would pass on that it ignores SIGINT.
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     process = subprocess.Popen(
-        [sys.executable, "-m", "depth_enhance_ros", "bag", source, "-o", tmp_path / "out"], preexec_fn=heed
+        [sys.executable, "-m", "depth_enhance_ros", "bag", long_bag, "-o", tmp_path / "out"], preexec_fn=heed
     )
     while process.poll() is None and not any(path.stat().st_size > 10**6 for path in tmp_path.glob(".out*/out/*.db3")):
         time.sleep(0.01)
     process.send_signal(number)
     assert process.wait() != 0
     assert not (tmp_path / "out").exists()
-    assert list(tmp_path.rglob("metadata.yaml")) == [source / "metadata.yaml"]
+    assert list(tmp_path.rglob("metadata.yaml")) == []

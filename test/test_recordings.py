@@ -182,3 +182,15 @@ def test_a_stream_in_several_transports_counts_once(tmp_path):
         bag.write("/depth/image/zstd", "CompressedImage", 1, zstd_image(PIXELS))
     with Recording(tmp_path / "bag") as recording:
         assert find_depth(recording, "") == ["/depth/image/zstd"]
+
+
+def test_a_bag_of_zstd_images_gives_what_raw_ones_give(command, tmp_path):
+    for name, kind, fields in (
+        ("zstd", "CompressedImage", zstd_image(PIXELS)),
+        ("raw", "Image", samples.image(PIXELS)),
+    ):
+        with new_bag(tmp_path / name / "in", "sqlite3", False) as bag:
+            bag.write(f"/depth/{name}", kind, 1, fields)
+        assert command("bag", tmp_path / name / "in", "-o", tmp_path / name / "out", "--intrinsics", "8,8,4,3")[0] == 0
+    zstd, raw = (samples.read_bag(tmp_path / name / "out")["/enhanced/points"][0].data for name in ("zstd", "raw"))
+    assert (len(zstd), zstd.tobytes()) == (12 * PIXELS.size, raw.tobytes())

@@ -13,8 +13,6 @@ from ..stream.setup import Setup
 from ..stream.warm_up import warm_up
 from .progress import Progress
 
-CROSSED = ("method", "rig")  # these choose other paths through the code, so each is tried with every other setting
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "NUMBA_CACHE_DIR chooses the folder, and NUMBA_CPU_NAME with NUMBA_CPU_FEATURES the processor."
@@ -34,17 +32,15 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _variants() -> Iterator[dict[str, Any]]:
-    """The defaults, each parameter changed alone, and all changed at once. New parameters are found by their type."""
-    others: dict[str, list[Any]] = {"sensor": preset_names(), "cloud.clearing_range": [5.0]}
-    for name, each in Settings().parameters().items():
-        if isinstance(each.default, bool):
-            others[name] = [not each.default]
-        elif isinstance(each.default, int):
-            others[name] = [value for value in (1, 2) if value != each.default]
-        elif each.metadata["choices"]:
-            others[name] = list(each.metadata["choices"])
-    crossed = [others.pop(name) for name in CROSSED]
-    alone = [{name: value} for name, values in others.items() for value in values]
-    together = {name: values[-1] for name, values in others.items() if name != "sensor"}
-    for base, changes in product(product(*crossed), [{}, *alone, together]):
-        yield dict(zip(CROSSED, base, strict=True)) | changes
+    """Each parameter changed alone; and for each method and rig, none and all. New parameters are found by type."""
+    others: dict[str, list[Any]] = {"cloud.clearing_range": [5.0]}
+    parameters = Settings().parameters()
+    for name, each in parameters.items():
+        values = (False, True) if isinstance(each.default, bool) else (1, 2) if isinstance(each.default, int) else ()
+        if changes := [value for value in values or each.metadata["choices"] if value != each.default]:
+            others[name] = changes
+    yield from ({name: value} for name, values in others.items() for value in values)
+    methods, rigs = (parameters[name].metadata["choices"] for name in ("method", "rig"))
+    for method, rig, changed in product(methods, rigs, [{}, {name: values[-1] for name, values in others.items()}]):
+        yield changed | {"method": method, "rig": rig}
+    yield from ({"method": method, "sensor": sensor} for method, sensor in product(methods, preset_names()))
