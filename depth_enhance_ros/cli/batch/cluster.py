@@ -15,7 +15,11 @@ Task = Callable[[Callable[[float], None]], Any]  # takes a function to tell the 
 LOOPBACK = "127.0.0.1"
 REPORT_PERIOD = 0.5  # seconds
 LOCAL_CONFIG = {
-    "distributed.worker.profile.enabled": False,  # it would take the GIL a hundred times a second
+    # Dask's watch over itself takes the GIL many times a second, and nobody is here to look.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
     # With Dask's low threshold, every frame would give its buffers back to the kernel and fault them in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
