@@ -57,6 +57,7 @@ class CameraInputs:
         return []
 
     def _take_image(self, message: Any) -> None:
+        self._info.poll()
         self.losses.add_image(stamp_of(message))
         self._submit(self._inbox.add_image(self._camera, message, time.monotonic_ns()))
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
@@ -32,6 +33,15 @@ def info_beside(topic: str) -> str:
     return re.sub(rf"[^/]+(/({'|'.join(TRANSPORTS[1:])}))?$", "camera_info", topic, count=1)
 
 
+class _Polled(MutuallyExclusiveCallbackGroup):
+    """Keeps its subscription out of the executor's wait set while `polled`."""
+
+    polled = False
+
+    def can_execute(self, entity: Any) -> bool:
+        return not self.polled and super().can_execute(entity)
+
+
 class Listener:
     """Reliable where every publisher allows it, since best effort loses most large images; else best effort.
 
@@ -52,6 +62,7 @@ class Listener:
         self._overrides = self._declare_overrides()
         self._subscription: Any = None
         self._terms: object = None
+        self._group = _Polled()
         self._info: tuple[bytes | None, Any] = (None, None)  # the last CameraInfo, and its bytes after the stamp
 
     def adapt(self) -> None:
@@ -77,8 +88,24 @@ class Listener:
             qos, self._terms = QoSProfile(**policies), (kind, policies)
             self.best_effort = qos.reliability == ReliabilityPolicy.BEST_EFFORT
             self._subscription = self._node.create_subscription(
-                kind, self._name, partial(self._hear, kind), qos, event_callbacks=events, raw=True
+                kind,
+                self._name,
+                partial(self._hear, kind),
+                qos,
+                event_callbacks=events,
+                raw=True,
+                callback_group=self._group,
             )
+
+    def poll(self) -> None:
+        """Take what has come. After the first message and this call, no other wakes the executor, which is dear."""
+        self._group.polled = self.count > 0
+        while self._group.polled:
+            with self._subscription.handle:
+                taken = self._subscription.handle.take_message(self._subscription.msg_type, True)
+            if taken is None:
+                return
+            self._subscription.callback(taken[0])
 
     def silence(self, seconds: float) -> str | None:
         """The topic and why it may be quiet, if nothing came for this long."""
