@@ -23,7 +23,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "presets/*.yaml", "*.json"]},
+    package_data={"": ["py.typed", "presets/*.yaml", "*.npz"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -39,6 +39,7 @@ setup(
         "dask": ["dask[distributed]"],
         "test": ["pytest", "hypothesis"],
         "dev": ["ruff", "mypy>=1.8", "types-PyYAML", "opencv-python-headless"],
+        "learn": ["torch", "opencv-python-headless"],
         "rivals": ["opencv-python-headless", "pyrealsense2", "bm3d", "pymeshlab"],
     },
     entry_points={

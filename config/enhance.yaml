@@ -1,7 +1,7 @@
 # A parameter file for a costmap, to start from. `depth-enhance bag --params` reads it too.
 /**/enhance_node:
   ros__parameters:
-    sensor: d435
+    sensor: auto
     temporal: true
     cloud:
       max_range: 4.0

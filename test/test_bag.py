@@ -51,7 +51,7 @@ def test_every_pair_is_enhanced_as_the_library_would(storage, command, tmp_path)
     source, output = write_bag(tmp_path / "in", storage=storage), tmp_path / "out"
     code, printed = command("bag", source, "-o", output, "--temporal", "--sigma", "--keep-input", "--storage", storage)
     assert (code, "4 pair(s)" in printed) == (0, True)
-    topics, enhancer = read_bag(output), Enhancer(Sensor.load("d435"), samples.room((160, 120)).rig, temporal=True)
+    topics, enhancer = read_bag(output), Enhancer(Sensor.load("auto"), samples.room((160, 120)).rig, temporal=True)
     for k in range(4):
         result = enhancer.enhance(*(samples.millimetres(side, k) / np.float32(1000) for side in (0, 1)))
         np.testing.assert_array_equal(floats(topics[LEFT][k]), result.left)

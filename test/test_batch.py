@@ -60,7 +60,11 @@ def test_each_bag_is_as_it_is_alone_and_a_second_run_does_only_what_is_left(comm
     code, printed = command("bag", inputs[0], bad, inputs[1], "-o", out, *FLAGS)
     assert (code, states(out)) == (3, {"robot1_run": "done", "bad": "failed", "robot2_run": "done"})
     (camera,) = report(out)["robot2_run"]["cameras"]
-    assert (camera["frames"], camera["estimated"], "not a bag" in report(out)["bad"]["faults"][0]) == (4, False, True)
+    assert (camera["frames"], camera["noise"]["2.0"] < 0.03, "not a bag" in report(out)["bad"]["faults"][0]) == (
+        4,
+        True,
+        True,
+    )
     assert f"{1000 * camera['noise']['2.0']:.1f} mm" in printed and "not a bag" in printed
     command("bag", inputs[1], "-o", tmp_path / "robot2_run", *FLAGS)
     assert files(out / "robot2_run") == files(tmp_path / "robot2_run")

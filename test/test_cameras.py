@@ -29,7 +29,7 @@ def test_cameras_of_any_size_lens_and_sensor_give_one_cloud_and_no_warning():
     rear = points(pose_matrix(BEHIND), lens=small, depth=WALL[:24, :32])
     np.testing.assert_allclose(cloud, [*points(np.eye(4)), *rear, *points(pose_matrix(BESIDE))], atol=0.005)
     assert (stream.said, stream.errors, stream.sent[POINTS][0]["header"]["frame_id"]) == ([], [], "front")
-    assert [sensor.name for sensor in stream.pipeline.setup.sensors] == ["d435", "kinect_v1", "d435"]
+    assert [sensor.name for sensor in stream.pipeline.setup.sensors] == ["auto", "kinect_v1", "auto"]
 
 
 def test_cameras_that_contradict_each_other_are_named():

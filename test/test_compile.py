@@ -25,6 +25,7 @@ assert compiled and loaded() == compiled, loaded() - compiled
 RUNS = (
     "--temporal --refine --fill 8 --cloud-speckle-size 9 --cloud-remove-flying --cloud-stride 3 --threads 2",
     "--rig single --output-encoding 16UC1 --cloud-organized --cloud-max-range 3 --sensor kinect_v1 --threads 1",
+    "--decimate 2 --fill 8 --sensor paper",
     "--method rows --rig posed --pose 0.12,0,0,0,0.01,0,1 --temporal",
     "--cameras left,right --camera-pose right=0.12,0,0,0,0,0,1 --intrinsics lens.yaml --distorted true --refine",
 )

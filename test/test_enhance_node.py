@@ -15,6 +15,8 @@ from dds import Graph  # noqa: E402
 from rcl_interfaces.srv import DescribeParameters  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data  # noqa: E402
 
+from depth_enhance_ros import Sensor  # noqa: E402
+from depth_enhance_ros.evaluate.scenes import STEREO  # noqa: E402
 from depth_enhance_ros.formats.messages.images import stamp_of  # noqa: E402
 from depth_enhance_ros.ros.messages import to_message  # noqa: E402
 
@@ -82,6 +84,17 @@ def test_the_main_job(method, pair):
     assert reports[-1]["overlap"] > 0.8
     assert {"delay_ms", "dropped"} <= set(reports[-1])
     assert pair.processes[0].log.count("frame:=left") == 1
+
+
+def test_the_noise_is_estimated_reported_and_saved(single, tmp_path):
+    single.set("sensor", "auto")
+    reports = single.diagnostics()
+    single.stream(lambda: reports and "left.noise_mm" in reports[-1], next(FIRST_FRAMES), sides=(0,))
+    expected = 1000 * STEREO.noise.sigma(reports[-1]["left.noise_at_m"])
+    assert reports[-1]["left.noise_mm"] == pytest.approx(expected, rel=0.5)
+    single.set("save_sensor", str(tmp_path / "camera.yaml"))
+    assert single.trigger("enhance_node/save_sensor").success
+    assert Sensor.load(tmp_path / "camera.yaml").quantizer.step == pytest.approx(STEREO.quantizer.step, rel=0.02)
 
 
 def test_a_jump_back_a_silent_camera_and_its_return(pair):

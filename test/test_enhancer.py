@@ -188,3 +188,13 @@ def test_kernels_compile_with_nowhere_to_cache_them():
         "print(rvl._decode.stats.cache_path or None, rvl.decode_rvl(bytes([0, 0, 0x60, 0x01]), 1))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "None [3]"
+
+
+def test_a_result_or_any_view_of_it_is_never_overwritten(rng):
+    enhancer, kept = Enhancer(STEREO, SINGLE), []
+    for k in range(12):
+        result = enhancer.enhance(corrupt(STEREO, np.full((64, 64), 1.0 + k), rng))
+        held = (result.left, result.left[3:], memoryview(result.left_sigma), None)[k % 4]
+        kept += [] if held is None else [(held, np.array(held))]
+    for held, copy in kept:
+        np.testing.assert_array_equal(held, copy)

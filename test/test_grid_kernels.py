@@ -1,172 +1,185 @@
-"""The vectorised kernels against slow, obvious versions."""
+"""The kernels of the grid method against slow, obvious versions."""
 
-import platform
-import re
-
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import CAMERA
 from scipy import ndimage
 
-from depth_enhance_ros import Camera, Sensor
-from depth_enhance_ros.common.jit import OPTIONS
-from depth_enhance_ros.enhance.alignment import Alignment, align
-from depth_enhance_ros.enhance.fusion import fuse
-from depth_enhance_ros.enhance.grid import bins, sweep
-from depth_enhance_ros.enhance.grid.tuning import Tuning, learned
-from depth_enhance_ros.enhance.reprojection import reproject
-from depth_enhance_ros.enhance.spread import terms_of
-from depth_enhance_ros.enhance.view import Look, View
-from depth_enhance_ros.evaluate.render import Ball, Plane, pose, render
-from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
-from depth_enhance_ros.simd import lanes
-from depth_enhance_ros.simd import strips as planes
-from depth_enhance_ros.simd.strips import to_image, to_plane
+from depth_enhance_ros import Sensor
+from depth_enhance_ros.enhance.grid import bins, outliers, pyramid, sweep, uncertainty
+from depth_enhance_ros.enhance.grid.holes import with_placeholders
+from depth_enhance_ros.enhance.grid.metric import metric_for
+from depth_enhance_ros.evaluate.scenes import STEREO
+from depth_enhance_ros.sensor.terms import terms_of
+from depth_enhance_ros.simd.padded import layout_of, new_images, padded, pixels
+from depth_enhance_ros.simd.vector import WIDTH
+
+TERMS = terms_of(STEREO, 0.001)
+SHAPES = st.tuples(st.integers(1, 40), st.integers(1, 40))
 
 
-def look(depth, camera=CAMERA, sensor=STEREO):
-    return Look(View(0, depth, camera, sensor, 0.0), to_plane(1 / depth), None, to_plane(1 / depth))
+def readings(shape, rng, missing=0.1):
+    """Inverse depth of a slope with a step, with 0 for missing."""
+    v, u = np.indices(shape)
+    w = 0.5 + 0.001 * u - 0.002 * v + 0.1 * (u + 2 * v > 30) + rng.normal(0, 0.001, shape)
+    return np.where(rng.random(shape) < missing, 0, w).astype(np.float32)
 
 
-@numba.njit
-def pick(plane, rows, columns, out):
-    for i in range(len(rows)):
-        lanes.store(out, i, 0, lanes.gather(plane, lanes.load(rows, i, 0), lanes.load(columns, i, 0)))
+def variance_of(w, shares=(1, 1), sensor=STEREO):
+    z = 1 / np.maximum(w, 1e-6).astype(float)
+    return (shares[0] * sensor.noise.sigma(z) ** 2 + shares[1] * (sensor.quantizer.width(z) ** 2 + 1e-6) / 12) / z**4
 
 
-@given(st.integers(1, 50), st.integers(1, 50))
-def test_planes_hold_turn_and_gather_an_image(height, width):
-    rng = np.random.default_rng(height)
-    image = rng.uniform(1, 2, (height, width)).astype(np.float32)
-    plane, (turned,) = to_plane(image), planes.new_planes((width, height), 1)
-    planes.turn(plane, turned)
-    np.testing.assert_array_equal(to_image(turned, (width, height)), image.T)
-    np.testing.assert_allclose(planes.to_depth(plane, image.shape), 1 / image, rtol=1e-6)
-    rows, columns = rng.integers(0, height, (6, 16)), np.sort(rng.integers(0, width, (6, 16)))
-    rows[:3] = rows[:3, :1]  # these take the path for neighbours
-    pick(plane, rows.astype(np.float32), columns.astype(np.float32), out := np.empty((6, 16), np.float32))
-    np.testing.assert_array_equal(out, image[rows, columns])
+def rough_log2(values):
+    mantissa, exponent = np.frexp(values)
+    return exponent + 2 * mantissa - 2 + 0.04296875
 
 
-def run_sweep(metric, y, variance, guide, scale, turned=False):
-    inputs = sweep.Inputs(*map(to_plane, (y, variance, guide, variance, guide, scale)))
-    scratch = planes.aligned(sweep.SCRATCH_ROWS, len(y) + 40, 16)
-    outputs = planes.new_planes(y.shape[::-1] if turned else y.shape, 2)
-    sweep.sweep(inputs, metric, scratch, *outputs, turned)
-    return *(to_image(plane, y.shape[::-1] if turned else y.shape) for plane in outputs), scratch
+def rough_exp2(values):
+    shifted = values - 0.04296875
+    return (1 + shifted % 1) * 2 ** np.floor(shifted)
 
 
-@pytest.mark.parametrize("kind", learned())
-def test_a_sweep_is_the_least_squares_solution(kind, rng):
-    size, metric = 48, Tuning.from_logs(learned()[kind]).fine[0]
-    guide = 0.5 + np.arange(size)[:, None] * rng.normal(0, 0.001, 16) + 0.1 * (np.arange(size)[:, None] > 20)
-    y, scale = (guide + rng.normal(0, 0.004, guide.shape)).astype(np.float32), np.full(guide.shape, 250.0)
-    y[30:33, ::2] = guide[30:33, ::2] = scale[30:33, ::2] = 0
-    variance = rng.uniform(0.3, 1, y.shape)
-    value, value_variance, scratch = run_sweep(metric, y, variance, guide, scale)
-    np.testing.assert_array_equal(run_sweep(metric, y, variance, guide, scale, turned=True)[0].T, value)
+def solve_chain(y, sigma, last, earlier, memory, weights):
+    """One chain's features, weights and least squares, written out."""
+    size, zeros = len(y), np.zeros(8)
 
-    for lane in range(16):
-        step, bend, r = (scratch[row, :size, lane].astype(float) for row in (sweep.LINK, sweep.BEND, sweep.VARIANCE))
-        x, g, known = np.eye(size, 2 * size), np.eye(size, 2 * size, size), y[:, lane] > 0
-        equations = [(x[i], y[i, lane], r[i]) for i in np.flatnonzero(known)]
-        for i in range(size):
-            if step[i] >= sweep.CUT:
-                equations += [(g[i], 0, metric.most_bend), (x[i], y[i, lane], sweep.CUT)]
-            else:
-                equations += [(x[i] - x[i - 1] - g[i - 1], 0, step[i] + 1e-12), (g[i] - g[i - 1], 0, bend[i - 1])]
-        rows, targets, variances = map(np.array, zip(*equations, strict=True))
-        inverse = np.linalg.pinv(rows / np.sqrt(variances)[:, None], rcond=1e-14)
-        assert value[known, lane] == pytest.approx((inverse @ (targets / np.sqrt(variances)))[:size][known], abs=2e-5)
-        assert value_variance[known, lane] == pytest.approx(
-            np.sum(inverse**2, axis=1)[:size][known], rel=0.02, abs=1e-3
+    def at(values, offset):
+        return np.r_[zeros, values, zeros][8 + offset : 8 + offset + size]
+
+    def bends(values):
+        return [np.abs(at(values, k - 1) - 2 * at(values, k) + at(values, k + 1)) for k in (0, 1)]
+
+    def span(outer, inner):
+        return at(last, outer) - at(last, inner) - at(last, 1 - inner) + at(last, 1 - outer)
+
+    third = (at(last, 2) - 3 * at(last, 1) + 3 * last - at(last, -1)) / 3
+    sizes = [at(last, 1) - last, np.minimum(*bends(last)), np.maximum(*bends(last)), np.minimum(*bends(earlier))]
+    sizes += [np.minimum(*bends(y)), span(3, 1), span(6, 3), third, y - last, last - earlier]
+    sizes += [sum(at(y - last, k) for k in range(-6, 7, 3))]
+    features = [rough_log2(np.abs(each) / np.maximum(np.abs(sigma), 1e-9) + sweep.FLOOR) for each in sizes]
+    features += [memory, at(memory, 1), 1.0 * (sigma <= 0) + (at(sigma, 1) <= 0)]
+    first, second = np.split(weights, [(1 + sweep.INPUTS) * sweep.HIDDEN])
+    hidden = np.maximum(np.c_[np.ones(size), np.transpose(features)] @ first.reshape(-1, sweep.HIDDEN), 0)
+    trust, step, bend, note, blend = (np.c_[np.ones(size), hidden] @ second.reshape(-1, sweep.OUTPUTS)).T
+    data = y + (last - y) * blend.clip(sweep.LEAST_BLEND, sweep.MOST_BLEND)
+    trust = np.append(trust[:-1].clip(sweep.LEAST, sweep.MOST), 0)
+    r = sigma**2 * rough_exp2(trust + sweep.HOLE * (sigma <= 0))
+    step = sigma**2 * rough_exp2(step.clip(sweep.LEAST, sweep.MOST_STEP))
+    bend = sigma**2 * rough_exp2(bend.clip(sweep.LEAST, sweep.MOST))
+    x, g = np.eye(size, 2 * size), np.eye(size, 2 * size, size)
+    rows, variances = np.r_[x, x[1:] - x[:-1] - g[:-1], g[1:] - g[:-1]], np.r_[r, step[:-1], bend[:-1]]
+    return rows / np.sqrt(variances)[:, None], np.r_[data / np.sqrt(r), np.zeros(2 * size - 2)], note
+
+
+@pytest.mark.parametrize(
+    "kind", [("white", 0, 0, 1), ("white", 0, 0.9, 0.5), ("narrow", 1.5, 0, 0.12), ("wide", 2, 0.2, 0.3)]
+)
+@pytest.mark.parametrize("slant", [0, 1, -1])
+def test_a_sweep_is_the_least_squares_solution_with_the_metrics_weights(kind, slant, rng):
+    shape, weights = (36, 52), metric_for(*kind).weights[3]
+    layout, y = layout_of(shape, 8), readings(shape, rng, missing=0)
+    sigma = np.where(rng.random(shape) < 0.05, -1, 1) * rng.uniform(0.0008, 0.0012, shape)
+    last, earlier = (y + rng.normal(0, 0.0005, shape) for _ in range(2))
+    images = [each.astype(np.float32) for each in (y, sigma, last, earlier, rng.normal(0, 1, shape))]
+    geometry, outputs = sweep.chains(layout, slant), new_images(layout, 2)
+    arguments = *(padded(each, layout) for each in images), weights, layout[3], geometry, sweep.new_scratch(geometry[1])
+    sweep.sweep(*arguments, *outputs, 0, -(-geometry[2] // WIDTH))
+    for start in (0, 7, 15) if slant >= 0 else (36, 43, 51):
+        chain = np.arange(36), start + slant * np.arange(36)
+        rows, targets, memory = solve_chain(
+            *(each[chain].astype(float) for each in images), weights[:, 0].astype(float)
         )
-        assert step[21] > 100 * step[10]
+        first_slope = np.eye(1, 72, 36) / (sweep.OUTSIDE * 2**sweep.MOST) ** 0.5  # as the filter starts
+        expected = np.linalg.lstsq(np.r_[rows, first_slope], np.r_[targets, 0], rcond=1e-15)[0][:36]
+        known = images[1][chain] > 0
+        assert pixels(outputs[0], layout)[chain][known] == pytest.approx(expected[known], abs=2e-5)
+        assert pixels(outputs[1], layout)[chain] == pytest.approx(memory, abs=0.01)
+    assert np.count_nonzero(outputs[0]) == y.size
 
 
-def test_edge_weights_follow_from_the_features(rng):
-    m, guide = Tuning.from_logs(learned()["blotchy"]).fine[1], 0.5 + rng.normal(0, 0.002, (32, 16)).cumsum(axis=0)
-    scratch = run_sweep(m, guide, np.ones_like(guide), guide, np.full_like(guide, 250))[2]
-    rise = np.pad(250 * np.diff(guide.astype(np.float32), axis=0), ((8, 8), (0, 0)))
-    trend = np.median([np.roll(rise, k, axis=0) for k in (-2, 0, 2)], axis=0)
-    for i in range(12, 34):
-        slope = np.median(trend[i - 1 : i + 2], axis=0)
-        jump, steep = np.maximum(np.abs(rise[i] - slope) - m.one_bin, 0) ** 2, np.minimum(slope**2, m.steepest)
-        d = jump * (m.guide_jump / (2 + m.guide_floor) + m.estimate_jump) + m.step_slope * steep
-        step = m.linear_step * d + d**2 + m.cubic_step * d**3
-        d = m.near_curve * (trend[i + 1] - trend[i - 1]) ** 2 + m.far_curve * (trend[i + 4] - trend[i - 4]) ** 2
-        d += m.bend_slope * steep
-        bend = m.least_bend + d + m.square_bend * d**2 + m.bend_per_step * np.minimum(step, m.freeing_step)
-        assert scratch[sweep.STEP, i - 8] == pytest.approx(m.least_step + step, rel=0.01)
-        assert scratch[sweep.BEND, i - 8] == pytest.approx(np.minimum(bend, m.most_bend), rel=0.01)
+@given(SHAPES)
+def test_placeholders_are_linear_down_each_column(shape):
+    w, layout = readings(shape, np.random.default_rng(shape), 0.5), layout_of(shape)
+    with_placeholders(padded(w, layout), padded(w * 4e-4, layout), layout, TERMS, 2.0, *(out := new_images(layout, 2)))
+    lines = [np.interp(range(len(w)), np.flatnonzero(x), x[x > 0]) if x.any() else x for x in w.T]
+    np.testing.assert_allclose(pixels(out[0], layout), filled := np.transpose(lines), rtol=1e-5)
+    sigma = np.where(w > 0, np.sqrt(w * 4e-4), -np.sqrt(variance_of(filled)) * (filled > 0))
+    np.testing.assert_allclose(pixels(out[1], layout), 2 * sigma, rtol=1e-4)
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="it reads x86 assembly")
-def test_the_recursion_is_vectorised():
-    compiled, plane = numba.njit(**OPTIONS)(sweep._filter.py_func), to_plane(np.ones((16, 16)))
-    metric = Tuning.from_logs(learned()["white"]).fine[0]
-    compiled(sweep.Inputs(*[plane] * 6), metric, 0, planes.aligned(sweep.SCRATCH_ROWS, 40, 16))
-    assembly = compiled.inspect_asm(compiled.signatures[0])
-    assert re.search(r"divps", assembly)
-    assert not re.search(r"(div|mul)ss", assembly)
+def biweight(values, limit):
+    return values * np.maximum(1 - (values / limit) ** 2, 0) ** 2
 
 
-@pytest.mark.parametrize("name", ["paper", "d435"])
-def test_observing_and_confining(name, rng):
-    sensor = Sensor.load(name)
-    depth = (2 + sensor.spread(2) * rng.standard_t(2, (21, 37)).clip(-30, 30)).astype(np.float32)
-    depth[rng.random(depth.shape) < 0.1] = np.nan
-    reading, scale = planes.new_planes(depth.shape, 2)
-    bins.observe(depth, terms_of(sensor, 0.001), 1.0, planes.aligned(18, 50), reading, scale)
+@given(SHAPES)
+def test_downsampling_pools_the_pairs_that_lie_in_line(shape):
+    w, layout, coarse = (
+        readings(shape, np.random.default_rng(shape)),
+        layout_of(shape, 64),
+        layout_of(-(-np.array(shape) // 2)),
+    )
+    (out,), coarse = new_images(coarse, 1), tuple(map(int, coarse))
+    pyramid.downsample(padded(w, layout), layout, TERMS, (0.1, 1.0), out, coarse, 0, coarse[0])
+    wide, expected = np.pad(w, 1), w.astype(float)
+    for shift, weight in (((0, 1), 1 / 8), ((1, 0), 1 / 8), ((1, 1), 1 / 16), ((1, -1), 1 / 16)):
+        bend = (np.roll(wide, shift, (0, 1)) + np.roll(wide, np.negative(shift), (0, 1)) - 2 * wide)[1:-1, 1:-1]
+        expected += weight * biweight(bend, pyramid.POOLED * np.sqrt(variance_of(w, (0.1, 1))))
+    np.testing.assert_allclose(out, padded(np.where(w > 0, expected, 0)[::2, ::2], coarse), atol=1e-6)
 
-    w, spread, ring = 1 / depth, sensor.spread(depth, 0.001) / depth**2, np.arange(9).reshape(3, 3) != 4
+
+def test_upsampling_subtracts_the_smooth_residual_and_the_grain_and_keeps_edges(rng):
+    shape, (v, u) = (37, 50), np.indices((37, 50))
+    truth = 0.5 + 0.0005 * u - 0.001 * v + 0.1 * (u + 2 * v > 60) + 0.1 * (u == 13)
+    w = (truth + 0.004 * np.sin(u / 9) * np.cos(v / 7) + rng.uniform(-2e-4, 2e-4, shape)).astype(np.float32)
+    w[10:13, 20:23] = 0
+    layout, coarse, depth = layout_of(shape, 64), layout_of((19, 25), 8), np.empty(shape, np.float32)
+    estimate, (residual,) = padded(truth[::2, ::2], coarse), new_images(coarse, 1)
+    pyramid.residuals(padded(w[::2, ::2], coarse), estimate, coarse, residual, 0, 19)
+    differences = np.where(w > 0, w - truth, np.nan)[::2, ::2]
+    around = ndimage.generic_filter(differences, np.nanmean, 3, mode="constant", cval=np.nan)
+    np.testing.assert_allclose(
+        pixels(residual, coarse), np.where(np.isnan(differences), around, differences), atol=1e-6
+    )
+    (out,) = new_images(layout, 1)
+    pyramid.upsample(estimate, residual, coarse, TERMS, (0.02, 1.0), padded(w, layout), layout, out, depth, 0, 19)
+    np.testing.assert_array_equal(np.isnan(depth), w == 0)
+    errors = np.abs(1 / depth - truth)[w > 0]
+    assert errors.max() < 7e-4
+    assert np.median(errors) < 1e-5
+    pyramid.upsample(estimate, residual, coarse, TERMS, (0.02, 1.0), padded(w, layout), layout, out, depth[:0], 0, 19)
+    np.testing.assert_allclose(pixels(out, layout), np.where(w > 0, 1 / depth, truth), atol=1e-6)
+
+
+def test_lone_outliers_are_pulled_in(rng):
+    w = (0.5 + 0.002 * rng.standard_t(2, (21, 37)).clip(-30, 30)).astype(np.float32)
+    w[rng.random(w.shape) < 0.1], layout, ring = np.nan, layout_of(w.shape), np.arange(9).reshape(3, 3) != 4
+    (out,) = new_images(layout, 1)
+    outliers.pull_in_outliers(padded(w, layout), padded(w * 0 + 1e-6, layout), layout, 2.0, out, 0, 21)
     low, high, count = (
         ndimage.generic_filter(w, function, footprint=ring, mode="constant", cval=np.nan)
         for function in (np.fmin.reduce, np.fmax.reduce, lambda values: np.isfinite(values).sum())
     )
-    pulled = np.clip(w, low - bins.LEEWAY * spread, high + bins.LEEWAY * spread)
-    expected = np.where((count >= bins.MIN_NEIGHBOURS) & (np.abs(pulled - w) < bins.TAIL * spread), pulled, w)
-    np.testing.assert_allclose(to_image(reading, w.shape), np.nan_to_num(expected), rtol=1e-5)
-    np.testing.assert_allclose(to_image(scale, w.shape), np.nan_to_num(1 / spread), rtol=1e-4)
-
-    estimate = to_plane(np.full(w.shape, 0.4))
-    bins.confine(estimate, to_plane(np.full(w.shape, 0.7)), 0.5, to_plane(w), terms_of(sensor, 0.0), 1.0)
-    reach = (sensor.quantizer.width(depth) / 2 + bins.REACH * sensor.noise.sigma(depth)) / depth**2
-    np.testing.assert_allclose(
-        to_image(estimate, w.shape), np.nan_to_num(np.clip(0.5, w - reach, w + reach)), rtol=1e-5
-    )
+    pulled = np.clip(w, low - outliers.LEEWAY * 0.002, high + outliers.LEEWAY * 0.002)
+    expected = np.where((count >= outliers.MIN_NEIGHBOURS) & (np.abs(pulled - w) < outliers.TAIL * 0.002), pulled, w)
+    np.testing.assert_allclose(out, padded(expected, layout), rtol=1e-5)
 
 
-def test_reprojection_gives_the_own_depth_except_behind_an_occluder():
-    solids, second = [Plane((0, 0, 3), (0.2, 0.1, 1)), Ball((0.2, 0, 1.5), 0.2)], pose((0.4, 0, 0), yaw=-8, roll=5)
-    other = Camera(300, 310, 200, 150)
-    mine, theirs = render(solids, CAMERA, (240, 320), np.eye(4)), render(solids, other, (300, 400), second)
-    reading, weight = planes.new_planes(mine.shape, 2)
-    reproject(look(mine), look(theirs, other), Alignment(np.linalg.inv(second), 1.0, 0.0, None), 1.0, reading, weight)
-    reading, weight = to_image(reading, mine.shape), to_image(weight, mine.shape)
-    assert np.mean(weight > 0.5) > 0.7
-    assert np.quantile(np.abs(1 / reading[weight > 0.5] - mine[weight > 0.5]), 0.99) < 1e-3
-    assert weight[115:125, 150:157].max() == 0  # the ball hides this part of the wall from the other camera
+@pytest.mark.parametrize("name", ["paper", "d435"])
+def test_the_estimate_is_confined_to_its_bin(name, rng):
+    sensor, w, layout = Sensor.load(name), readings((21, 37), rng), layout_of((21, 37))
+    estimates, (out,) = [padded(np.full(w.shape, each), layout) for each in (0.4, 0.6, 0.8)], new_images(layout, 1)
+    images = padded(w, layout), padded(variance_of(w, sensor=sensor) * (w > 0), layout)
+    bins.confine(*estimates, (0.25, 0.125), *images, layout, terms_of(sensor, 0.001), (1.0, 1.0, 0.0), out)
+    z = 1 / np.maximum(w, 1e-6)
+    reach = ((sensor.quantizer.width(z) + 0.001) / 2 + bins.REACH * sensor.noise.sigma(z)) / z**2
+    np.testing.assert_allclose(pixels(out, layout), np.where(w > 0, np.clip(0.5, w - reach, w + reach), 0), rtol=1e-4)
 
 
-def test_fusion_averages_where_looks_agree_and_only_there(rng):
-    first, second = (2 + rng.normal(0, 0.02, (192, 384))).astype(np.float32), np.full((192, 384), 2, np.float32)
-    second[:, 352:] += 0.02  # one sigma: no single pixel gives it away
-    sensor = Sensor.load("paper")
-    own, other = look(first, sensor=sensor), look(second, sensor=sensor)
-    fused = fuse(own, other, Alignment(np.eye(4), 1.0, 0.0, None), 100.0, *planes.new_planes(first.shape, 2))
-    reading, variance = to_image(fused.reading, first.shape), to_image(fused.variance, first.shape)
-    np.testing.assert_allclose(reading, variance / first + (1 - variance) / second, atol=1e-5)
-    assert np.median(variance[:, :96]) < 0.65
-    assert variance[:, 352:].min() > 0.99
-
-
-def test_alignment_recovers_a_pose_and_leaves_a_right_one_alone():
-    second = pose((0.3, 0, 0), yaw=-10)
-    own, other = (look(render(SOLIDS["room"], CAMERA, (240, 320), VIEWPOINT @ p)) for p in (np.eye(4), second))
-    true = np.linalg.inv(second)
-    np.testing.assert_array_equal(align(own, other, true).pose, true)
-    assert align(own, other, true @ pose((0.01, 0, 0), yaw=1, pitch=1)).pose == pytest.approx(true, abs=0.006)
+def test_each_pixel_takes_its_nodes_error(rng):
+    layout, shares, depth = layout_of((5, 7)), rng.uniform(-4, 0, (5, 7)), rng.uniform(1, 3, (18, 26)).astype("f4")
+    nodes, out = np.empty((5, layout[2]), np.float32), np.empty_like(depth)
+    uncertainty.node_errors(padded(shares, layout), padded(np.full((5, 7), -0.004), layout), layout, nodes)
+    uncertainty.pixel_errors(nodes, 2, depth, out)
+    np.testing.assert_allclose(out, 0.004 * np.kron(2**shares, np.ones((4, 4)))[:18, :26] * depth**2, rtol=0.032)

@@ -8,7 +8,20 @@ from depth_enhance_ros.stream.parameter_set import parameter_name, settings_of
 from depth_enhance_ros.stream.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-ORDER = ["common", "simd", "sensor", "geometry", "enhance", "calibrate", "evaluate", "formats", "stream", "ros", "cli"]
+ORDER = [
+    "common",
+    "simd",
+    "sensor",
+    "geometry",
+    "estimation",
+    "enhance",
+    "calibrate",
+    "evaluate",
+    "formats",
+    "stream",
+    "ros",
+    "cli",
+]
 
 
 @pytest.mark.parametrize("folder", ORDER)

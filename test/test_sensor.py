@@ -1,4 +1,5 @@
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from depth_enhance_ros import Sensor
-from depth_enhance_ros.sensor.file import preset_names, write_sensor
+from depth_enhance_ros.sensor.file import preset_names
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.quantizers import DisparityQuantizer, LogQuantizer, UniformQuantizer
 from depth_enhance_ros.sensor.simulate import corrupt
+from depth_enhance_ros.sensor.writer import write_sensor
 
 STORED = Path(__file__).parent / "data" / "sensor_format_1.yaml"
 TEXT = STORED.read_text()
@@ -50,6 +52,14 @@ def test_a_stored_file_of_format_1_opens():
     assert Sensor.load(STORED) == EXPECTED
 
 
+def test_a_stored_file_of_format_2_opens_and_only_a_fixed_share_needs_that_format(tmp_path):
+    stored = Sensor.load(STORED.with_name("sensor_format_2.yaml"))
+    assert stored == replace(EXPECTED, noise=replace(EXPECTED.noise, fixed_share=0.4))
+    for version, sensor in ((1, EXPECTED), (2, stored)):
+        write_sensor(sensor, path := tmp_path / f"{version}.yaml")
+        assert (Sensor.load(path), path.read_text().splitlines()[0]) == (sensor, f"format: {version}")
+
+
 @pytest.mark.parametrize("quantizer", QUANTIZERS)
 def test_a_written_file_reads_back_and_is_not_overwritten(quantizer, tmp_path):
     sensor = Sensor("a: b", 0.1, 5, Noise(1e-5, -0.5, 0.001), quantizer)
@@ -86,7 +96,7 @@ def test_files_as_people_save_them_load_alike(data, tmp_path):
         ("0.002", ".nan", "noise.alpha.*finite"),
         ("0.002", "0,002", "decimal point"),
         ("0.002", "-1", "noise.alpha must be 0 or more"),
-        ("format: 1\nname", "format: 2\ntitle", "format is 2.*upgrade"),
+        ("format: 1\nname", "format: 3\ntitle", "format is 3.*upgrade"),
         ("-0.25", "-528", "noise.mu.*millimetres.*-0.528"),
         ("1.0e-05", "1.4", "noise.kappa.*millimetres"),
         ("disparity", "linear", "quantizer.kind"),

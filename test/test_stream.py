@@ -80,10 +80,10 @@ def test_other_units_work_or_are_named():
     np.testing.assert_array_equal(pair(in_tenths, depth_scale=0.0001).depths(), expected)
 
 
-@pytest.mark.parametrize("far_plane", [25.0, 100.0, 1000.0, 3e38])
+@pytest.mark.parametrize("far_plane", [25.0, 100.0, 200.0, 1000.0, 3e38])
 @pytest.mark.parametrize("obstacle", [1, 200])
 def test_a_far_plane_hides_no_obstacle_and_is_empty_once_the_unit_has_made_sense(far_plane, obstacle):
-    stream, sky = Stream(rig="single"), np.full_like(WALL, far_plane)
+    stream, sky = Stream(rig="single", sensor="d435" if far_plane < 150 else "auto"), np.full_like(WALL, far_plane)
     sky.flat[-obstacle - 1 : -1] = 2.0
     assert stream.show(sky)[:, 2] == pytest.approx([2.0] * obstacle, abs=0.01)
     assert len(stream.show(np.full_like(WALL, far_plane), frame=1)) == 0
@@ -93,7 +93,7 @@ def test_a_far_plane_hides_no_obstacle_and_is_empty_once_the_unit_has_made_sense
 
 
 def test_a_frame_that_is_too_near_is_not_emptied_without_a_word():
-    stream = Stream(rig="single")
+    stream = Stream(rig="single", sensor="d435")
     stream.show(WALL)
     assert not stream.said
     assert len(stream.show(WALL / 50, frame=1)) == 0
@@ -110,7 +110,7 @@ def test_infinities_pass_through_and_make_no_points(parameters):
 
 def test_only_pixels_that_are_known_to_be_free_clear_a_costmap():
     depth = WALL.copy()
-    for row, value in enumerate([np.inf, 1000, 8, 5, np.nan, 0, -np.inf, 0.01]):
+    for row, value in enumerate([np.inf, 1000, 8, 5, np.nan, 0, -np.inf, 0.005]):
         depth[4 * row : 4 * row + 4] = value
     options = {"rig": "single", "cloud__max_range": 4, "cloud__organized": True}
     cloud = Stream(cloud__clearing_range=6, **options).show(depth).reshape(48, 64, 3)

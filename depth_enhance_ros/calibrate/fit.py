@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.arrays import Array
-from ..enhance.readings import doubt_about_scale, sample
+from ..enhance.readings import sample, scale_warning
+from ..estimation.levels import Levels, fit_levels
 from ..sensor.model import Sensor
 from ..sensor.quantizers import Quantizer
 from .capture import Capture
 from .clusters import Cluster, clusters_of, steady_pixels
 from .correlation import autocorrelation, fit_correlation, lag_sums
 from .curve import NARROW, Curve, fit_curve
-from .levels import Levels, fit_levels
 from .ripple import plane_residuals
 
 RANGE = (0.1, 20.0)  # widened to the data, never narrowed to it: the enhancer drops what lies outside
@@ -53,7 +53,7 @@ def calibrate(captures: list[Capture], name: str) -> Calibration:
                 f"{capture.name}: the median depth is {median:g} m, so it looks like millimetres; set its scale"
             )
     # The quantizer, from the levels that occur.
-    levels = fit_levels(captures)
+    levels = fit_levels([(capture.frames, capture.unit) for capture in captures])
     # Sigma for each cluster of depths, with the fixed ripple where the target is flat.
     measured = [_measure(capture, levels.quantizer) for capture in captures]
     clusters = [cluster for each in measured for cluster in each.clusters]
@@ -72,11 +72,16 @@ def calibrate(captures: list[Capture], name: str) -> Calibration:
     depths, steps, readings = np.array([(cluster.depth, cluster.step, cluster.readings) for cluster in clusters]).T
     errors = np.sqrt((1 + 2 * np.pi * correlation**2) / (2 * readings)) * (1 + (steps / sigmas) ** 2 / 12) ** 0.5
     # The curve through the clusters.
-    curve = fit_curve(depths, sigmas, errors, grows=levels.quantizer.kind != "uniform" or bool(levels.doubt))
+    curve = fit_curve(depths, sigmas, errors, grows=levels.quantizer.kind != "uniform" or bool(levels.ambiguity))
     span = min(RANGE[0], round(depths.min() / 2, 3)), max(RANGE[1], round(2 * depths.max()))
-    sensor = Sensor(name, *span, replace(curve.noise, correlation=correlation), levels.quantizer)
+    sensor = Sensor(
+        name,
+        *span,
+        replace(curve.noise, correlation=correlation, fixed_share=round(1 - usual**-2, 2)),
+        levels.quantizer,
+    )
 
-    warnings = [levels.doubt] if levels.doubt else []
+    warnings = [levels.ambiguity] if levels.ambiguity else []
     warnings += _curve_warnings(curve, depths, np.average(sigmas < BELOW_A_STEP * steps, weights=readings), profile)
     notes = []
     for capture, each in zip(captures, measured, strict=True):
@@ -121,8 +126,8 @@ def _note(capture: Capture, measured: Measurement) -> str:
 def _capture_warnings(capture: Capture, measured: Measurement) -> list[str]:
     if not measured.clusters:
         return [f"{capture.name} has too few steady pixels and was left out"]
-    if doubt := doubt_about_scale(capture.frames[0], RANGE[1], "the depth scale"):
-        return [f"in {capture.name}, {doubt}"]
+    if warning := scale_warning(capture.frames[0], RANGE[1], "the depth scale"):
+        return [f"in {capture.name}, {warning}"]
     missing = np.isnan(capture.frames)
     if (flicker := np.mean(missing[0] != missing[-1])) > FLICKERING:
         return [

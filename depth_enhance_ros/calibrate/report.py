@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..common.atomic import atomic_file
-from ..sensor.file import write_sensor
+from ..sensor.writer import write_sensor
 from .clusters import apart_probability
 from .correlation import blurred
 from .fit import Calibration

@@ -7,7 +7,6 @@ from itertools import product
 from typing import Any
 
 from ..common.kernel_cache import cache_folders, target_processor
-from ..sensor.file import preset_names
 from ..stream.settings import Settings
 from ..stream.setup import Setup
 from ..stream.warm_up import warm_up
@@ -43,4 +42,3 @@ def _variants() -> Iterator[dict[str, Any]]:
     methods, rigs = (parameters[name].metadata["choices"] for name in ("method", "rig"))
     for method, rig, changed in product(methods, rigs, [{}, {name: values[-1] for name, values in others.items()}]):
         yield changed | {"method": method, "rig": rig}
-    yield from ({"method": method, "sensor": sensor} for method, sensor in product(methods, preset_names()))

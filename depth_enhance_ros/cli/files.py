@@ -19,6 +19,7 @@ from ..formats.messages.clouds import write_cloud
 from ..formats.messages.images import Fields
 from ..formats.units import to_units
 from ..stream.cloud import build_cloud, cloud_views
+from ..stream.estimates import summary_lines
 from ..stream.frames import Frame
 from ..stream.inbox import Job
 from ..stream.pipeline import Enhanced, Pipeline
@@ -31,8 +32,9 @@ from .options import (
     add_intrinsics,
     add_settings,
     by_camera,
+    check_sensor_files,
     chosen_parameters,
-    save_corrections,
+    save_findings,
 )
 from .progress import Progress
 
@@ -88,6 +90,7 @@ def run(args: argparse.Namespace) -> int:
     groups = [kept for group in groups if (kept := {camera: group[camera] for camera in group if camera in described})]
     plans = [_plan(group, "rig" if rig_images else group[min(group)].stem, settings, args) for group in groups]
     _check_free(plans, groups, args.overwrite)
+    check_sensor_files(args, settings)
     failed = skipped = 0
     with Progress(len(groups), "frame") as progress:
         progress.warn(*missing)
@@ -109,8 +112,9 @@ def run(args: argparse.Namespace) -> int:
             progress.warn(*enhanced.warnings, *(f"skipped {cause}" for cause in enhanced.skipped))
             progress.step()
     rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
-    print(f"{args.output}: enhanced {len(groups) - failed} of {len(groups)} frames ({rig}, sensor {settings.sensor})")
-    return 0 if save_corrections(args, pipeline) and not (failed or skipped or missing) else INCOMPLETE
+    done = f"enhanced {len(groups) - failed} of {len(groups)} frames ({rig}, sensor {settings.sensor})"
+    print(f"{args.output}: {done}{summary_lines(pipeline.estimates())}")
+    return 0 if save_findings(args, pipeline) and not (failed or skipped or missing) else INCOMPLETE
 
 
 def _described(given: GivenIntrinsics, group: Group) -> dict[int, Intrinsics]:

@@ -14,7 +14,7 @@ from ..formats.bags.records import Record
 from ..formats.bags.topics import recorded_unit
 from ..formats.bags.writer import BagWriter, new_bag
 from ..formats.messages.camera_info import baseline_of, info_fields
-from ..sensor.model import Sensor
+from ..stream.estimates import NoiseEstimate, summary_lines
 from ..stream.inbox import Inbox
 from ..stream.outputs import POINTS, Outputs, output_topics
 from ..stream.pipeline import Pipeline
@@ -22,7 +22,7 @@ from ..stream.replay import Sources, replay
 from ..stream.settings import Settings
 from ..stream.setup import Setup
 from ..stream.transforms import TransformBuffer
-from .options import GivenIntrinsics, save_corrections
+from .options import GivenIntrinsics, check_sensor_files, save_findings
 from .progress import Progress
 from .sources import find_sources
 
@@ -35,8 +35,7 @@ class CameraOutcome:
     name: str
     topic: str
     frames: int
-    sensor: Sensor  # as it was assumed at the end
-    estimated: bool
+    estimate: NoiseEstimate | None  # at the end
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,7 @@ def enhance_bag(
         chosen = Settings().changed(parameters)
         sources = find_sources(recording, args, chosen, missing.append)
         settings = Settings().changed(GivenIntrinsics(args, chosen).unit() | _implied(recording, sources, parameters))
+        check_sensor_files(args, settings)
         topics = [[each.get(k, "") for k in range(len(settings.names))] for each in (sources.images, sources.colors)]
         pipeline = Pipeline(Setup.load(settings), topics[0], topics[1], progress.inform)
         progress.warn(*missing)
@@ -64,18 +64,18 @@ def enhance_bag(
             counts = _enhance(recording, sources, pipeline, writer, args, progress)
     done = " and ".join(f"{counts[kind]} {kind}" for kind in (SETS, PAIRS, SINGLES) if counts[kind])
     rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
+    estimates = pipeline.estimates()
     summary = (
         f"enhanced {done} of {' and '.join(sources.images.values())} in {time.monotonic() - started:.1f} s "
         f"({rig}, sensor {settings.sensor}); "
-        f"{counts['unpaired']} had no partner, {counts['failed']} could not be used"
+        f"{counts['unpaired']} had no partner, {counts['failed']} could not be used{summary_lines(estimates)}"
     )
-    sensors = pipeline.sensors()
     cameras = [
-        CameraOutcome(settings.names[k], topic, counts[k], sensors[k], settings.sensor_of(k) == "auto")
+        CameraOutcome(settings.names[k], topic, counts[k], estimates.get(settings.names[k]))
         for k, topic in sources.images.items()
     ]
     faulty = recording.damage or counts["failed"] or counts["miscopied"] or missing
-    return Outcome(summary, cameras, counts["failed"], save_corrections(args, pipeline) and not faulty)
+    return Outcome(summary, cameras, counts["failed"], save_findings(args, pipeline) and not faulty)
 
 
 def _implied(recording: Recording, sources: Sources, parameters: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..formats.files.camera_files import Intrinsics
 from ..formats.files.intrinsics import choose_camera, read_cameras
+from ..stream.estimates import check_free, sensor_paths
 from ..stream.parameter_file import read_parameters
 from ..stream.parameter_set import constraint, parameter_name, settings_of
 from ..stream.pipeline import Pipeline
@@ -65,8 +66,7 @@ def chosen_parameters(args: argparse.Namespace) -> dict[str, Any]:
     for each in settings_of(CameraSettings):
         flags |= {f"{name}.{each.name}": value for name, value in getattr(args, f"camera_{each.name}")}
     if args.save_corrections:
-        if args.save_corrections.exists() and not args.overwrite:
-            raise ValueError(f"{args.save_corrections} exists already; choose another name, or pass --overwrite")
+        check_free([] if args.overwrite else [args.save_corrections])
         flags["refine"] = True
     parameters: dict[str, Any] = {}
     if args.params:
@@ -77,15 +77,23 @@ def chosen_parameters(args: argparse.Namespace) -> dict[str, Any]:
     return parameters | {name: value for name, value in flags.items() if value is not None}
 
 
-def save_corrections(args: argparse.Namespace, pipeline: Pipeline) -> bool:
-    """False if they were asked for and could not be saved, which does not undo the rest of the output."""
-    try:
-        if args.save_corrections:
-            pipeline.save_corrections(args.save_corrections)
-    except ValueError as error:
-        _warn(str(error))
-        return False
-    return True
+def check_sensor_files(args: argparse.Namespace, settings: Settings) -> None:
+    """Before the work, rather than after it."""
+    if settings.save_sensor and not args.overwrite:
+        check_free(sensor_paths(Path(settings.save_sensor).expanduser(), settings.names).values())
+
+
+def save_findings(args: argparse.Namespace, pipeline: Pipeline) -> bool:
+    """The corrections and the sensors, if asked for. False if that fails, which does not undo the other output."""
+    saved, sensor = True, pipeline.setup.settings.save_sensor
+    for path, save in ((args.save_corrections, pipeline.save_corrections), (sensor, pipeline.save_estimates)):
+        try:
+            if path:
+                save(Path(path).expanduser())
+        except ValueError as error:
+            _warn(str(error))
+            saved = False
+    return saved
 
 
 def _warn(message: str) -> None:

@@ -5,24 +5,27 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, Depth
+from ..common.arrays import Array
 from ..common.checks import finite
+from ..estimation.estimator import NoiseEstimator
 from ..geometry.rig import Rig, as_list
 from ..sensor.model import Sensor
+from .camera_input import CameraInput
+from .decimation import MAX_FACTOR, any_in_block, decimated_camera
 from .fill import fill_holes
+from .fusion.history import History
 from .grid.solver import GridSolver
-from .history import History
 from .overlap import with_partners
-from .readings import clean, out_of_range, rounding_unit
+from .readings import out_of_range
 from .refine.correction import Correction
-from .refine.corrector import Corrector
 from .refine.patches import Frame
 from .refine.refiner import Refiner
 from .result import Result
 from .rows.solver import RowsSolver, check_rectifiable
-from .view import View
+from .view import Estimate, View
 from .workers import Workers
 
 SOLVERS: dict[str, type[GridSolver | RowsSolver]] = {"grid": GridSolver, "rows": RowsSolver}
@@ -39,7 +42,7 @@ class Enhancer:
     the noise that is assumed: 0 changes nothing, and above 1 smooths more. `threads` of 0 takes what the machine
     has; the result does not depend on it. `refine` estimates and corrects small errors of the rig's calibration,
     starting from `corrections`, which are applied without it too. `fill` is the width in pixels of the widest hole
-    to fill.
+    to fill. `decimate` divides the output's width and height.
     """
 
     def __init__(
@@ -55,26 +58,29 @@ class Enhancer:
         refine: bool = False,
         corrections: Sequence[Correction | None] | None = None,
         fill: int = 0,
+        decimate: int = 1,
     ) -> None:
         if not isinstance(rig, Rig):
             raise ValueError(f"rig must come from Rig.of, Rig.single, Rig.rectified or Rig.posed, not {rig!r}")
-        self._sensors = _sensors_for(len(rig.cameras), sensor, right_sensor)
+        sensors = _sensors_for(len(rig.cameras), sensor, right_sensor)
         if not isinstance(method, str) or method not in SOLVERS:
             raise ValueError(f"method must be one of {', '.join(SOLVERS)}, not {method!r}")
         if not isinstance(threads, Integral) or threads < 0:
             raise ValueError(f"threads must be a whole number, 0 or more, not {threads!r}")
+        if isinstance(decimate, bool) or not isinstance(decimate, Integral) or not 1 <= decimate <= MAX_FACTOR:
+            raise ValueError(f"decimate must be a whole number from 1 to {MAX_FACTOR}, not {decimate!r}")
         if method == "rows" and rig.kind == "posed":
             check_rectifiable(rig)
         self.strength, self.fill = strength, fill
         self._rig: Rig = rig
         self._workers: Workers = Workers(int(threads))
-        self._readings: dict[int, Depth] = {}
-        self._in_metres: set[int] = set()  # the cameras whose readings have made sense
+        names = [f"depths[{index}]" for index in range(len(sensors))] if rig.kind == "general" else SIDES
+        self._inputs: list[CameraInput] = [CameraInput(k, names[k], each, decimate) for k, each in enumerate(sensors)]
+        self._decimate: int = int(decimate)
         self._histories: list[History] = [History() for _ in rig.cameras] if temporal else []
         self._solver: GridSolver | RowsSolver = SOLVERS[method](self._histories)
         self._start: list[Correction] = _corrections_for(len(rig.cameras), corrections)
         self._refiner: Refiner | None = Refiner(self._start) if refine and len(rig.cameras) > 1 else None
-        self._correctors: list[Corrector] = [Corrector() for _ in rig.cameras]
 
     @property
     def corrections(self) -> list[Correction]:
@@ -84,7 +90,7 @@ class Enhancer:
     @property
     def sensors(self) -> list[Sensor]:
         """What is assumed now of each camera."""
-        return list(self._sensors)
+        return [each.estimator.sensor for each in self._inputs]
 
     @property
     def strength(self) -> float:
@@ -124,25 +130,29 @@ class Enhancer:
             raise ValueError("depths holds no image; at least one camera must have one")
         stamp = None if stamp is None else finite("stamp", stamp)
         rig = self._rig if poses is None else _moved(self._rig, poses)
-        views = self._workers.map(lambda index: self._view(rig, index, images[index]), list(images))
-        shapes = [view.depth.shape for view in views]
+        corrections = self.corrections
+
+        def read(index: int) -> tuple[View, View]:
+            return self._inputs[index].read(images[index], rig.cameras[index], rig.poses[index], corrections[index])
+
+        views, corrected = map(list, zip(*self._workers.map(read, list(images)), strict=True))
+        shapes = [np.shape(image) for image in images.values()]
         if rig.kind == "rectified" and len(set(shapes)) > 1:
             raise ValueError(f"rectified images have one shape, but these have {shapes}; use a posed rig")
         self._rig = rig
         for index in images if self._histories else ():
             self._histories[index].advance(stamp)
-        corrections = self.corrections
-        corrected = with_partners([self._correctors[view.index].apply(view, corrections[view.index]) for view in views])
+        corrected = with_partners(corrected, rig.kind == "rectified")
         estimates = self._solver.solve(corrected, max(self._strength, FAINTEST), self._workers)
         if self._refiner:
             frames = [Frame(view, estimate.depth) for view, estimate in zip(views, estimates, strict=True)]
             self._refiner.observe(frames, stamp)
         if self._fill:
-            estimates = self._workers.map(
-                lambda pair: fill_holes(*pair, out_of_range(images[pair[0].index], pair[0].sensor), self._fill),
-                list(zip(corrected, estimates, strict=True)),
-            )
+            triples = list(zip(corrected, estimates, images.values(), strict=True))
+            estimates = self._workers.map(lambda each: self._filled(*each), triples)
         refined = [pose @ correction.pose for pose, correction in zip(rig.poses, corrections, strict=True)]
+        if self._decimate > 1:
+            rig = replace(rig, cameras=tuple(decimated_camera(camera, self._decimate) for camera in rig.cameras))
         return Result(rig, refined, corrected, estimates)
 
     def enhance(self, left: ArrayLike, right: ArrayLike | None = None, *, stamp: float | None = None) -> Result:
@@ -167,19 +177,20 @@ class Enhancer:
         for history in self._histories:
             history.forget()
 
+    def _filled(self, view: View, estimate: Estimate, image: ArrayLike) -> Estimate:
+        blocked = any_in_block(out_of_range(image, view.sensor), self._decimate)
+        return fill_holes(view, estimate, blocked, -(-self._fill // self._decimate))
+
     def _enhance_sides(self, depths: list[ArrayLike | None], stamp: float | None) -> Result:
         count = len(self._rig.cameras)
         if count == 1 and depths[1] is not None:
             raise ValueError("a single rig has no right camera, so it takes one image")
         return self.enhance_all([*depths, *[None] * count][:count], stamp)
 
-    def _view(self, rig: Rig, index: int, image: ArrayLike) -> View:
-        name, sensor = f"depths[{index}]" if rig.kind == "general" else SIDES[index], self._sensors[index]
-        depth, fits = clean(name, image, sensor, self._readings.get(index), index in self._in_metres)
-        self._readings[index] = depth
-        if fits:
-            self._in_metres.add(index)
-        return View(index, depth, rig.cameras[index], sensor, rounding_unit(depth), rig.poses[index])
+
+def estimators_of(enhancer: Enhancer) -> list[NoiseEstimator]:
+    """For the node and the commands, which report what the frames show of a named sensor too."""
+    return [each.estimator for each in enhancer._inputs]
 
 
 def _sensors_for(count: int, sensor: Sensor | Sequence[Sensor], right_sensor: Sensor | None) -> list[Sensor]:

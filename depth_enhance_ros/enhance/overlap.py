@@ -15,6 +15,7 @@ PARTNER_SAMPLES, AGREEMENT_SAMPLES = 400, 1200  # of each view
 MAX_PARTNERS = 3  # of each view, so that time grows linearly with the cameras
 SAME_SURFACE = 0.1  # share of the depth; wide, so that a rig that is a little off still finds its partners
 MIN_SHARED = 0.03  # a smaller share of a view is not worth fusing, and too few samples to judge a pose by
+SAMPLING = 0.01  # share of the depth by which the nearest pixel may miss a point on a slope, without any noise
 AGREES = 3.0  # in standard deviations of a difference of readings
 CALIBRATION = 0.01  # share of the depth: the standard deviation that a sound rig's errors may reach
 
@@ -29,10 +30,12 @@ class Agreement:
     compared: int = 0  # the samples that `conflict` is a share of
 
 
-def with_partners(views: Sequence[View]) -> list[View]:
+def with_partners(views: Sequence[View], rectified: bool = False) -> list[View]:
     """The views, each with the others that see most of its surfaces."""
     if len(views) < 2:
         return list(views)
+    if rectified:  # they look the same way
+        return [replace(view, partners=(other.index,)) for view, other in zip(views, views[::-1], strict=True)]
     points, _, owners = _samples(views, PARTNER_SAMPLES)
     shared = np.zeros((len(views), len(views)))
     for k, view in enumerate(views):
@@ -58,6 +61,7 @@ def agreements(views: Sequence[View]) -> dict[tuple[int, int], tuple[Agreement, 
     for k, view in enumerate(views):
         depth, seen = _seen_by(view, points)
         gap, noise = seen - depth, AGREES * np.hypot(spread, view.sensor.spread(np.abs(depth), view.unit))
+        noise = np.maximum(noise, SAMPLING * depth)
         wide = np.maximum(noise, AGREES * CALIBRATION * depth)
         for column, test in enumerate((seen > 0, np.abs(gap) <= noise, gap > noise, gap >= -wide, gap > wide)):
             tally[:, k, column] = np.bincount(owners, test, count)

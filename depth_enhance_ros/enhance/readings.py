@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, Depth
-from ..common.jit import kernel
 from ..common.limits import check_image_size
 from ..sensor.model import Sensor
 
 MILLIMETRE = 0.001
-SAMPLES = 1024
+SAMPLES, FEW = 1024, 32
 # Indoors and at a depth camera's ranges, the nearest twentieth of a view is not this far away.
 ODDLY_FAR = 5.0
+NEAREST_IN_MILLIMETRES = 100.0
 FAR_PLANE = 1e-4  # depths within this share of each other are one value
 
 
@@ -19,26 +19,16 @@ class WrongUnit(ValueError):
     pass
 
 
-def clean(
-    name: str, image: ArrayLike, sensor: Sensor, reuse: Depth | None = None, in_metres: bool = False
-) -> tuple[Depth, bool]:
-    """A contiguous float32 copy with NaN for everything outside the sensor's range, in `reuse` if that fits.
-
-    Also whether anything was in range. A unit belongs to a stream, so pass that as `in_metres` from then on.
-    """
+def float_image(name: str, image: ArrayLike) -> Depth:
+    """Contiguous float32, which may be the caller's own array."""
     image = np.ma.filled(image, 0)
     if image.ndim != 2:
         raise ValueError(f"{name} must be a two-dimensional depth image, but has shape {image.shape}")
     if image.dtype.kind != "f":
         raise ValueError(f"{name} must hold metres as floats, not {image.dtype}; multiply it by the depth unit")
     check_image_size(image.shape[1], image.shape[0])
-    depth = reuse if reuse is not None and reuse.shape == image.shape else np.empty(image.shape, np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        depth[:] = image
-    kept, beyond = _mask(depth.reshape(-1), np.float32(max(sensor.min_depth, 1e-3)), np.float32(sensor.max_depth))
-    if not in_metres and beyond > 9 * kept:
-        _check_unit(name, image, sensor, kept)
-    return depth, kept > 0
+        return np.ascontiguousarray(image, np.float32)
 
 
 def out_of_range(image: ArrayLike, sensor: Sensor) -> Array:
@@ -47,10 +37,14 @@ def out_of_range(image: ArrayLike, sensor: Sensor) -> Array:
     return (image > sensor.max_depth) | (image == -np.inf) | ((image > 0) & (image < sensor.min_depth))
 
 
-def _check_unit(name: str, image: Array, sensor: Sensor, kept: int) -> None:
+def surely_millimetres(depth: float, sensor: Sensor) -> bool:
+    return depth > min(5 * sensor.max_depth, max(sensor.max_depth, NEAREST_IN_MILLIMETRES))
+
+
+def check_unit(name: str, image: Array, sensor: Sensor, kept: int) -> None:
     """Refuse millimetres, but not a simulator's far plane, which is one value, with something in front of it."""
     beyond = image[np.isfinite(image) & (image > sensor.max_depth)]
-    if beyond.size == 0 or (median := np.median(beyond)) <= 5 * sensor.max_depth:
+    if beyond.size == 0 or not surely_millimetres(median := np.median(beyond), sensor):
         return
     if not (kept and np.mean(np.abs(beyond / median - 1) < FAR_PLANE) > 0.5):
         raise WrongUnit(
@@ -64,17 +58,18 @@ def rounding_unit(depth: Depth) -> float:
 
     Read from the values, so that an integer image and its float copy give the same result.
     """
-    units = sample(depth) / MILLIMETRE
+    units = sample(depth, SAMPLES // 4) / MILLIMETRE
     return 0.0 if (np.abs(units - np.rint(units)) > 0.02).any() else MILLIMETRE
 
 
-def sample(depth: Depth) -> Array:
-    """Up to about SAMPLES valid readings from all over the image."""
-    values = depth.reshape(-1)[:: depth.size // SAMPLES | 1]
-    return values[values > 0]
+def sample(depth: Depth, count: int = SAMPLES) -> Array:
+    """Up to about `count` valid readings from all over the image."""
+    values = depth.reshape(-1)[:: depth.size // count | 1]
+    valid = values[values > 0]
+    return valid if valid.size >= FEW or count >= SAMPLES else sample(depth)
 
 
-def doubt_about_scale(depth: Depth, max_depth: float, setting: str) -> str | None:
+def scale_warning(depth: Depth, max_depth: float, setting: str) -> str | None:
     """A warning if `depth` was probably read in the wrong unit, which `setting` would mend."""
     z = sample(depth)
     z = np.sort(z[np.isfinite(z)])
@@ -88,15 +83,3 @@ def doubt_about_scale(depth: Depth, max_depth: float, setting: str) -> str | Non
     else:
         return None
     return f"the median depth reads as {median:.3g} m; if that is wrong, set {setting} ({mend})"
-
-
-@kernel
-def _mask(depth: Array, near: np.float32, far: np.float32) -> tuple[int, int]:
-    kept = beyond = 0
-    for i in range(depth.size):
-        z = depth[i]
-        inside = (z >= near) & (z <= far)
-        kept += inside
-        beyond += (z > far) & (z < np.float32(np.inf))
-        depth[i] = z if inside else np.float32(np.nan)
-    return kept, beyond

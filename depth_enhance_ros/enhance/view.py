@@ -7,9 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ..common.arrays import Array, Depth
+from ..estimation.estimator import FrameNoise
+from ..estimation.inverse_depth import InverseDepth
 from ..geometry.camera import Camera
 from ..sensor.model import Sensor
-from .readings import sample
+from ..sensor.noise import second_difference_share
+from ..sensor.terms import Terms, terms_of
+from .readings import SAMPLES, sample
 
 
 @dataclass(frozen=True)
@@ -21,28 +25,37 @@ class View:
     unit: float  # the last rounding that the readings went through, or 0
     pose: Array = field(default_factory=lambda: np.eye(4))  # to the rig's frame, as refined
     partners: tuple[int, ...] = ()  # the indices of the frame's views that overlap this one, the best first
+    refined: bool = False  # the pose and the depth scale need no further correction
+    noise: FrameNoise = field(default_factory=FrameNoise)
+    inverse: InverseDepth = field(default_factory=InverseDepth)  # `depth` as kernels take it
+
+    @property
+    def correlation(self) -> float:
+        """Of the noise in `inverse`, in pixels."""
+        return self.sensor.noise.correlation if self.noise.correlation is None else self.noise.correlation
+
+    @cached_property
+    def terms(self) -> Terms:
+        return terms_of(self.sensor, self.unit)
 
     @cached_property
     def rounding(self) -> float:
         """The share of a reading's variance that is due to quantization, at the depths that the view holds."""
-        z = sample(self.depth)
+        z = sample(self.depth, SAMPLES // 4)
         return (
             float(1 - np.mean((self.sensor.noise.sigma(z) / self.sensor.spread(z, self.unit)) ** 2)) if z.size else 0.0
         )
 
+    @cached_property
+    def grain(self) -> float:
+        """The share of a reading's standard deviation that second differences between neighbours show."""
+        if self.noise.grain is not None:
+            return self.noise.grain
+        return (self.rounding + (1 - self.rounding) * second_difference_share(self.correlation, 1)) ** 0.5
+
     def pose_in(self, other: "View") -> Array:
         """The 4x4 that takes this camera's points to the other one's frame."""
         return np.linalg.inv(other.pose) @ self.pose
-
-
-@dataclass(frozen=True)
-class Look:
-    """One view's evidence about the scene, as planes."""
-
-    view: View
-    reading: Array  # inverse depth: one reading, or the mean of several
-    variance: Array | None  # of `reading`, where a lone reading has 1; None stands for 1 everywhere
-    guide: Array  # smoothed inverse depth, good enough to tell which pixels show the same point
 
 
 @dataclass(frozen=True)

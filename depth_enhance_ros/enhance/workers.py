@@ -10,6 +10,7 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
+MAX_PARTS, MIN_PART = 4, 4  # more or smaller parts of one image cost more to hand out than they save
 _LIBC = ctypes.PyDLL(None) if sys.platform == "linux" else None
 
 
@@ -25,9 +26,30 @@ class Workers:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self.count = count or cores or 1
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1), "depth_enhance")
+        self._teams: dict[tuple[int, int], Workers] = {}
+
+    def share(self, function: Callable[[Item, "Workers"], Output], items: Sequence[Item]) -> list[Output]:
+        """Like `map`, and each call gets its share of the threads to split its own work among."""
+        if len(items) == 1:
+            return [function(items[0], self)]
+        size = max(self.count // len(items), 1)
+        for k in range(len(items)):
+            if (k, size) not in self._teams:
+                self._teams[k, size] = Workers(size)
+        return self.map(lambda k: function(items[k], self._teams[k, size]), range(len(items)))
+
+    def split(self, function: Callable[[int, int], object], count: int) -> None:
+        """Call `function(first, last)` on ranges that together make up range(count)."""
+        parts = max(min(self.count, MAX_PARTS, count // MIN_PART), 1)
+        if parts == 1:
+            function(0, count)
+        else:
+            self.map(lambda k: function(count * k // parts, count * (k + 1) // parts), range(parts))
 
     def map(self, function: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
-        lanes = max(min(self.count, len(items)), 1)
+        lanes = min(self.count, len(items))
+        if lanes <= 1:
+            return [function(item) for item in items]
 
         def run(lane: int) -> list[Output]:
             return [function(item) for item in items[lane::lanes]]
@@ -38,7 +60,7 @@ class Workers:
                     os.sched_setaffinity(0, elsewhere)
             return run(lane)
 
-        elsewhere = _other_cores() if lanes > 1 else None
+        elsewhere = _other_cores()
         others = [self._pool.submit(run_beside, lane) for lane in range(1, lanes)]
         try:
             outputs = [run(0)]

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,7 @@ class EnhanceNode(BaseNode):
         }
         self._diagnostics = self.reliable_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/save_corrections", self._save_corrections)
+        self.create_service(Trigger, "~/save_sensor", self._save_sensor)
         self._cloud_frame: str | None = None
         self._transforms: TransformListener | None = None
         self._listen_to_transforms(settings)
@@ -78,11 +80,25 @@ class EnhanceNode(BaseNode):
         self._listen_to_transforms(self._inbox.settings)
 
     def _save_corrections(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        given = self._pipeline.setup.settings.corrections
-        path = Path(given or time.strftime("corrections_%Y%m%d_%H%M%S.yaml")).expanduser().absolute()
+        def save(path: Path, overwrite: bool) -> str:
+            self._pipeline.save_corrections(path, overwrite)
+            return f"saved; the parameter corrections:={path} applies them"
+
+        return self._save(save, self._pipeline.setup.settings.corrections, "corrections", response)
+
+    def _save_sensor(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        def save(path: Path, overwrite: bool) -> str:
+            return "saved " + " and ".join(map(str, self._pipeline.save_estimates(path, overwrite)))
+
+        return self._save(save, self._pipeline.setup.settings.save_sensor, "sensor", response)
+
+    def _save(
+        self, save: Callable[[Path, bool], str], given: str, stem: str, response: Trigger.Response
+    ) -> Trigger.Response:
+        """Only a file that the user named is overwritten."""
+        path = Path(given or time.strftime(f"{stem}_%Y%m%d_%H%M%S.yaml")).expanduser().absolute()
         try:
-            self._pipeline.save_corrections(path, overwrite=bool(given))
-            response.success, response.message = True, f"saved; the parameter corrections:={path} applies them"
+            response.success, response.message = True, save(path, bool(given))
         except ValueError as error:
             response.success, response.message = False, str(error)
         self._inform(response.message)
@@ -143,7 +159,8 @@ class EnhanceNode(BaseNode):
             "unpaired": self._inbox.unpaired,
         }
         name = f"{self.get_fully_qualified_name()}: depth"
-        report = DiagnosticArray(status=[self._health.status(name, concerns, counts, self._pipeline.corrections())])
+        status = self._health.status(name, concerns, counts, self._pipeline.corrections(), self._pipeline.estimates())
+        report = DiagnosticArray(status=[status])
         report.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(report)
         if self._transforms:

@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from ..enhance.overlap import Agreement
 from ..enhance.refine.correction import Correction
+from ..stream.estimates import NoiseEstimate
 
 WINDOW = 3.0  # seconds over which rates and delays are taken, and for which a fault stays on show
 
@@ -36,7 +37,12 @@ class Health:
         return cause if cause and time.monotonic() - when < WINDOW else None
 
     def status(
-        self, name: str, concerns: list[str], counts: dict[str, int], corrections: dict[str, Correction]
+        self,
+        name: str,
+        concerns: list[str],
+        counts: dict[str, int],
+        corrections: dict[str, Correction],
+        estimates: dict[str, NoiseEstimate],
     ) -> DiagnosticStatus:
         now, fault = time.monotonic(), self.fault()
         recent = np.array([row for row in self._recent.copy() if now - row[0] < WINDOW]).reshape(-1, 3)
@@ -53,6 +59,8 @@ class Health:
         }
         if agreement := self.agreement:
             values |= {key: f"{getattr(agreement, key):.3f}" for key in ("overlap", "disagreement", "conflict")}
+        for camera, estimate in estimates.items():
+            values |= {f"{camera}.{key}": value for key, value in estimate.values().items()}
         for camera, correction in corrections.items():
             values |= {
                 f"{camera}.correction_deg": f"{correction.angle:.3f}",

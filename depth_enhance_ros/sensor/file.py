@@ -1,4 +1,4 @@
-"""The sensor file."""
+"""Reading a sensor file."""
 
 import math
 import os
@@ -9,16 +9,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from ..common.atomic import atomic_file
-from ..common.checks import error_context
-from ..common.yaml_file import check_format, check_keys, number, read_yaml
-from .model import Sensor
+from ..common.yaml_file import check_format, check_keys, number
 from .noise import Noise
-from .quantizers import QUANTIZERS
+from .quantizers import QUANTIZERS, Quantizer
 
-FORMAT = 1
+FORMAT = 2  # which adds noise.fixed_share to format 1
+AUTO = "auto"
 PRESETS = Path(__file__).with_name("presets")
 # No depth camera has figures this large in metres.
 MILLIMETRE_SIZED = {
@@ -35,22 +31,24 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.yaml"))
 
 
-def read_sensor(source: str | Path) -> Sensor:
+def find_sensor(source: str | Path) -> Path:
     if not isinstance(source, str | PathLike):
         raise ValueError(f"a sensor is named by a preset or a path, not {source!r}")
     path = PRESETS / f"{source}.yaml" if source in preset_names() else Path(os.path.expanduser(source))
     if not os.path.isfile(path):
-        raise ValueError(f"sensor '{source}' is neither a file nor one of the presets {', '.join(preset_names())}")
-    document = read_yaml(path)
-    with error_context(path):
-        return _parse(document, path.stem)
+        raise ValueError(
+            f"sensor '{source}' is neither a file nor {AUTO} nor one of the presets {', '.join(preset_names())}"
+        )
+    return path
 
 
-def _parse(document: dict[str, Any], default_name: str) -> Sensor:
-    check_format(document, FORMAT)
+def parse_sensor(document: dict[str, Any], default_name: str) -> tuple[str, float, float, Noise, Quantizer]:
+    """The name, the range, the noise and the quantizer."""
+    if number("format", document.get("format", FORMAT)) != 1:
+        check_format(document, FORMAT)
     check_keys(document, "", ("format", "range", "noise", "quantizer"), ("name",))
     span = _numbers(document["range"], "range", ("min", "max"))
-    noise = _numbers(document["noise"], "noise", ("alpha", "mu", "kappa"), ("correlation",))
+    noise = _numbers(document["noise"], "noise", ("alpha", "mu", "kappa"), ("correlation", "fixed_share"))
     keys = {kind: list(signature(each).parameters) for kind, each in QUANTIZERS.items()}
     check_keys(document["quantizer"], "quantizer", ("kind",), dict.fromkeys(chain(*keys.values())))
     kind = document["quantizer"].pop("kind")
@@ -60,7 +58,7 @@ def _parse(document: dict[str, Any], default_name: str) -> Sensor:
     levels = _numbers(document["quantizer"], "quantizer", [key for key in keys[kind] if key not in optional], optional)
     if not isinstance(name := document.get("name", default_name), str):
         raise ValueError("name must be text")
-    return Sensor(name, span["min"], span["max"], Noise(**noise), QUANTIZERS[kind](**levels))
+    return name, span["min"], span["max"], Noise(**noise), QUANTIZERS[kind](**levels)
 
 
 def _numbers(mapping: Any, section: str, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, float]:
@@ -72,21 +70,3 @@ def _numbers(mapping: Any, section: str, required: Sequence[str], optional: Sequ
                 f"{section}.{key} is {value:g}, which looks like millimetres; in metres it is {value / 1000:g}"
             )
     return values
-
-
-def _figures(part: object) -> dict[str, float]:
-    return {key: float(f"{value:.7g}") for key, value in vars(part).items()}
-
-
-def write_sensor(sensor: Sensor, path: str | Path, comment: str = "", overwrite: bool = False) -> None:
-    """Save `sensor`, with `comment` above it to say where its numbers come from."""
-    document = {
-        "format": FORMAT,
-        "name": sensor.name,
-        "range": {"min": float(sensor.min_depth), "max": float(sensor.max_depth)},
-        "noise": _figures(sensor.noise),
-        "quantizer": {"kind": sensor.quantizer.kind} | _figures(sensor.quantizer),
-    }
-    head = "".join(f"# {line}".rstrip() + "\n" for line in comment.splitlines())
-    with atomic_file(path, overwrite) as file:
-        file.write((head + yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=120)).encode())

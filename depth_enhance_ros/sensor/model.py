@@ -7,9 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
-from ..common.checks import not_negative, positive
+from ..common.checks import error_context, not_negative, positive
+from ..common.yaml_file import read_yaml
+from .file import AUTO, find_sensor, parse_sensor
 from .noise import Noise
-from .quantizers import Quantizer
+from .quantizers import Quantizer, UniformQuantizer
+
+AUTO_RANGE = 0.01, 150.0
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Sensor:
     max_depth: float
     noise: Noise
     quantizer: Quantizer
+    auto: bool = False  # the noise and the quantizer are to be estimated from the frames
 
     def __post_init__(self) -> None:
         if not_negative("range.min", self.min_depth) >= positive("range.max", self.max_depth):
@@ -26,10 +31,12 @@ class Sensor:
 
     @staticmethod
     def load(source: str | Path) -> "Sensor":
-        """Read a preset by its name, or a sensor file by its path."""
-        from .file import read_sensor  # that module builds Sensors, so it imports this one
-
-        return read_sensor(source)
+        """Read a preset by its name, or a sensor file by its path. "auto" is estimated from the frames."""
+        if source == AUTO:  # these figures stand until a frame has enough readings
+            return Sensor(AUTO, *AUTO_RANGE, Noise(0.001, 0.0, 0.0001), UniformQuantizer(1e-5), auto=True)
+        document = read_yaml(path := find_sensor(source))
+        with error_context(path):
+            return Sensor(*parse_sensor(document, path.stem))
 
     def spread(self, z: ArrayLike, unit: float = 0.0) -> Array:
         """Standard deviation of a raw reading at depth `z`: noise, the quantizer and a last rounding to `unit`."""

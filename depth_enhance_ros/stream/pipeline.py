@@ -1,6 +1,6 @@
 """From a job to its result, keeping the enhancer in step with the cameras and the settings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,9 +9,10 @@ import numpy as np
 
 from ..common.arrays import Array, Depth
 from ..common.checks import error_context
-from ..enhance.enhancer import Enhancer
+from ..enhance.enhancer import Enhancer, estimators_of
 from ..enhance.refine.correction import Correction
 from ..enhance.result import Result
+from ..estimation.estimator import NoiseEstimator
 from ..formats.messages.camera_info import intrinsics_warning
 from ..formats.messages.images import Fields
 from ..geometry.camera import Camera, is_distorted
@@ -20,6 +21,7 @@ from ..sensor.model import Sensor
 from .agreement import AgreementCheck
 from .color import ColorView, color_view
 from .corrections import write_corrections
+from .estimates import NoiseEstimate, mismatch_warning, save_estimates, sensor_paths
 from .frames import Frame
 from .inbox import Job
 from .lenses import Lens
@@ -77,6 +79,7 @@ class Pipeline:
         self._bad_frames = [0] * len(names)
         self._cameras: dict[int, Camera] = {}  # of those that have sent a good image
         self._rig: _Running | None = None
+        self._mismatched: set[tuple[int, Sensor]] = set()
         self._alone: dict[int, _Running] = {}  # for cameras without a pose
 
     def process(self, job: Job, read: Callable[..., Frame] = Frame.from_message) -> Enhanced:
@@ -91,15 +94,17 @@ class Pipeline:
             for camera, color in job.colors.items()
             if camera in views
         }
+        warnings += self._new_mismatches(setup)
         warnings += [placement.cloud_fault] if placement.cloud_fault else []
         return Enhanced(views, job.time, None if placement.cloud_frame is None else header, colors, warnings, skipped)
 
-    def sensors(self) -> dict[int, Sensor]:
-        """What is assumed now of each camera."""
-        sensors = dict(enumerate(self.setup.sensors))
-        for running in filter(None, [*self._alone.values(), self._rig]):
-            sensors |= zip(running.cameras, running.enhancer.sensors, strict=True)
-        return sensors
+    def estimates(self) -> dict[str, NoiseEstimate]:
+        """By name: what the frames show of each camera's noise, whatever is assumed of it."""
+        names, estimators = self.setup.settings.names, self._estimators()
+        return {names[k]: NoiseEstimate(each.estimate, each.depth) for k, each in estimators.items() if each.estimate}
+
+    def save_estimates(self, path: Path, overwrite: bool = True) -> list[Path]:
+        return save_estimates(sensor_paths(path, self.setup.settings.names), self.estimates(), overwrite)
 
     def corrections(self) -> dict[str, Correction]:
         """By name: those that were loaded, as `refine` has changed them."""
@@ -111,6 +116,19 @@ class Pipeline:
         if not (corrections := self.corrections()):
             raise ValueError("there are no corrections to save: they need refine, and images of two posed cameras")
         write_corrections(path, corrections, overwrite)
+
+    def _estimators(self) -> dict[int, NoiseEstimator]:
+        estimators: dict[int, NoiseEstimator] = {}
+        for running in filter(None, [*self._alone.values(), self._rig]):
+            estimators |= zip(running.cameras, estimators_of(running.enhancer), strict=True)
+        return dict(sorted(estimators.items()))
+
+    def _new_mismatches(self, setup: Setup) -> Iterator[str]:
+        for camera, estimator in self._estimators().items():
+            warning = mismatch_warning(setup.settings.names[camera], setup.sensors[camera], estimator.ratio)
+            if warning and (camera, setup.sensors[camera]) not in self._mismatched:
+                self._mismatched.add((camera, setup.sensors[camera]))
+                yield warning
 
     def _read(
         self, setup: Setup, job: Job, read: Callable[..., Frame], warnings: list[str]
@@ -192,7 +210,7 @@ class Pipeline:
         cameras, sensors = [self._cameras[each] for each in order], [setup.sensors[each] for each in order]
         poses_given = {name: each.pose for name, each in settings.by_camera.items()}
         basis = settings.baseline, settings.pose, poses_given, setup.corrections, settings.refine
-        key = order, cameras, sensors, basis, settings.method, settings.temporal, settings.threads
+        key = order, cameras, sensors, basis, settings.method, settings.temporal, settings.threads, settings.decimate
         if running and running.key == key:
             return running
         refined = running.corrections() if running and running.basis == basis else {}
@@ -203,6 +221,7 @@ class Pipeline:
             settings.temporal,
             threads=settings.threads,
             refine=settings.refine,
+            decimate=settings.decimate,
             corrections=[refined.get(each) or setup.corrections.get(settings.names[each]) for each in order],
         )
         return _Running(key, order, enhancer, poses, basis)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common.arrays import Array, Depth
-from ..enhance.readings import doubt_about_scale, sample
+from ..enhance.readings import sample, scale_warning, surely_millimetres
 from ..sensor.model import Sensor
 
 TOO_NEAR, TOO_FAR = 0.5, 0.9  # shares of the readings that get a warning; a view of the outdoors is mostly too far
@@ -49,9 +49,9 @@ def _unit_warning(z: Array, sensor: Sensor, setting: str) -> str | None:
     if within and z[-1] > sensor.max_depth and 2 * np.count_nonzero(z == z[-1]) > z.size - within:
         z = z[z < z[-1]]  # a simulator's far plane
     median = z[z.size // 2]
-    if median > 5 * sensor.max_depth and within < z.size / 100:
+    if surely_millimetres(median, sensor) and within < z.size / 100:
         raise ValueError(
             f"its median depth is {median:g}, but the range of sensor '{sensor.name}' ends at {sensor.max_depth:g} m: "
             "it looks like millimetres, and must be metres: set float_scale to 0.001, or depth_scale for 16-bit images"
         )
-    return doubt_about_scale(z, sensor.max_depth, setting)
+    return scale_warning(z, sensor.max_depth, setting)

@@ -9,6 +9,7 @@ from typing import Any
 from ..common.arrays import Array
 from ..common.checks import error_context
 from ..common.yaml_file import check_keys, number
+from ..enhance.decimation import MAX_FACTOR
 from ..enhance.enhancer import MAX_STRENGTH, SIDES, SOLVERS
 from ..geometry.poses import pose_matrix
 from ..geometry.rig import MAX_BASELINE, MAX_SPAN, MIN_BASELINE, check_pose
@@ -39,8 +40,9 @@ class CameraSettings(ParameterSet):
 @dataclass(frozen=True)
 class Settings(InputSettings):
     cameras: str = setting("", "Names of any number of cameras; empty is left and right", fixed=True, listed=True)
-    sensor: str = setting("d435", "A preset's name, or the path of a sensor file")
+    sensor: str = setting("auto", "auto to estimate it from the frames, a preset's name, or the path of a sensor file")
     right_sensor: str = setting("", "The right camera's sensor, if it differs")
+    save_sensor: str = setting("", "The file in which the estimated sensor is saved")
     method: str = setting("grid", "grid runs in real time; rows is the paper's method", choices=tuple(SOLVERS))
     rig: str = setting("rectified", "How the cameras stand", choices=("rectified", "single", "posed"), fixed=True)
     baseline: float = setting(0.0, "Metres from the left camera to the right one; 0 takes it from CameraInfo")
@@ -53,10 +55,11 @@ class Settings(InputSettings):
     refine: bool = setting(False, "Estimate and correct small errors of the cameras' poses and depth scales")
     corrections: str = setting("", "A file of the corrections that refine found, to apply or to start from")
     fill: int = setting(0, "Fill holes up to this many pixels wide; 0 fills none", span=(0, 4096))
+    decimate: int = setting(1, "Divide the output's width and height by this", span=(1, MAX_FACTOR))
     distorted: str = setting(
         "auto", "Whether the lens still distorts the depth; auto goes by the topic", choices=("auto", "true", "false")
     )
-    threads: int = setting(0, "Threads to solve on, of which each camera uses one; 0 is automatic", span=(0, 256))
+    threads: int = setting(0, "Threads to solve on; 0 takes one for each core", span=(0, 256))
     output_encoding: str = setting("32FC1", "16UC1 rounds to depth_scale again", choices=("32FC1", "16UC1"))
     cloud_frame: str = setting("", "The cloud's frame; empty is the first camera's")
     cloud_organized: bool = setting(False, "Publish the first view alone, in rows and columns")

@@ -26,7 +26,7 @@ class Setup:
     def changed(self, parameters: dict[str, Any]) -> "Setup":
         """A file is read again when its parameter is set."""
         setup = replace(self, settings=(settings := self.settings.changed(parameters)))
-        if any(name.endswith("sensor") for name in parameters):
+        if any(name.endswith("sensor") and name != "save_sensor" for name in parameters):
             setup = replace(setup, sensors=_sensors(settings))
         return replace(setup, corrections=_corrections(settings)) if "corrections" in parameters else setup
 

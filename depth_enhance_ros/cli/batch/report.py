@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...common.atomic import atomic_file
+from ...stream.estimates import NoiseEstimate
 from ..one_bag import Outcome
 
 DEPTHS = (1.0, 2.0, 4.0)  # metres. The noise is given at common ones, so that cameras can be compared
@@ -14,18 +15,23 @@ Row = dict[str, Any]
 
 def outcome_row(outcome: Outcome, faults: list[str]) -> Row:
     cameras = [
-        {
-            "name": each.name,
-            "topic": each.topic,
-            "frames": each.frames,
-            "noise": {str(depth): round(float(each.sensor.noise.sigma(depth)), 6) for depth in DEPTHS},
-            "correlation": round(float(each.sensor.noise.correlation), 2),
-            "estimated": each.estimated,
-        }
+        {"name": each.name, "topic": each.topic, "frames": each.frames} | _noise_columns(each.estimate)
         for each in outcome.cameras
     ]
     state = "done" if outcome.whole else "partial"
     return {"state": state, "whole": outcome.whole, "cameras": cameras, "unusable": outcome.unusable, "faults": faults}
+
+
+def _noise_columns(estimate: NoiseEstimate | None) -> Row:
+    if estimate is None:
+        return dict.fromkeys(("noise", "correlation", "fixed_share", "typical_depth"))
+    noise = estimate.sensor.noise
+    return {
+        "noise": {str(depth): round(float(noise.sigma(depth)), 6) for depth in DEPTHS},
+        "correlation": round(noise.correlation, 2),
+        "fixed_share": round(noise.fixed_share, 2),
+        "typical_depth": round(estimate.depth, 2),
+    }
 
 
 def failure_row(cause: str) -> Row:
@@ -45,7 +51,6 @@ def table(rows: list[Row]) -> str:
         cameras: list[Row] = row["cameras"] or [{"name": "", "frames": 0, "noise": None}]
         for k, camera in enumerate(cameras):
             noise = "" if not camera["noise"] else f"{1000 * camera['noise'][SHOWN]:.1f} mm"
-            noise += " (given)" if noise and not camera["estimated"] else ""
             bag = [""] * 4 if k else [name, row["state"], str(row["unusable"]), str(len(row["faults"]))]
             lines.append([*bag[:2], camera["name"], str(camera["frames"]), noise, *bag[2:]])
         notes += [f"{name}: {' '.join(fault.split())}" for fault in row["faults"]]

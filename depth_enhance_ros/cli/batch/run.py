@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ...sensor.file import preset_names
+from ...sensor.file import AUTO, preset_names
 from ...stream.settings import Settings
 from ...stream.setup import Setup
 from ...stream.throttle import Throttle
@@ -52,6 +52,8 @@ def enhance_bags(args: argparse.Namespace, parameters: dict[str, Any]) -> int:
         raise ValueError(f"{args.output} must be a folder for the bags, but it is a bag or a file")
     if args.save_corrections:
         raise ValueError("--save-corrections is for one bag, as each rig has corrections of its own")
+    if parameters.get("save_sensor"):
+        raise ValueError("--save-sensor is for one bag; the report gives each bag's noise")
     Setup.load(Settings().changed(parameters))  # a bad setting would fail every bag
     args, parameters = argparse.Namespace(**_anchored(vars(args))), _anchored(parameters)
     options = {name: value for name, value in (vars(args) | parameters).items() if name not in NO_EFFECT}
@@ -136,7 +138,9 @@ def _anchored(options: dict[str, Any]) -> dict[str, Any]:
         if isinstance(value, list):  # NAME=X
             return [(name, anchor(each)) for name, each in value]
         path = os.path.expanduser(str(value))
-        is_file = value not in preset_names() and (os.path.isfile(path) or os.path.isfile(path.rpartition(":")[0]))
+        is_file = value not in (AUTO, *preset_names()) and (
+            os.path.isfile(path) or os.path.isfile(path.rpartition(":")[0])
+        )
         return os.path.abspath(path) if value and is_file else value
 
     return {

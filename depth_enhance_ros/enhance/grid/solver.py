@@ -1,54 +1,57 @@
 """The steps of the `grid` method."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
-from ...simd.strips import to_depth
-from ..alignment import align
-from ..fusion import fuse
-from ..history import History
-from ..spread import terms_of
-from ..view import Estimate, Look, View
+import numpy as np
+
+from ..fusion.history import History
+from ..fusion.observation import Observation
+from ..fusion.views import Fuser
+from ..view import Estimate, View
 from ..workers import Workers
-from .bins import confine
-from .tuning import Tuning, tuning_for
-from .uncertainty import expected_error, in_bytes
 from .workspace import Workspace
+
+# The correlations, in pixels, from which the nodes lie 2, 4 and 8 pixels apart.
+COARSER_FROM = (2.0, 3.7, 8.0)
+HYSTERESIS = 1.12  # a change of scale shows, and drops the earlier frames
+SMALLEST = 16  # nodes along the image's shorter side
 
 
 class GridSolver:
-    def __init__(self, histories: Sequence[History], tuning: Callable[[View], Tuning] = tuning_for) -> None:
-        self._histories, self._tuning = histories, tuning
-        self._workspaces: dict[int, Workspace] = {}
+    def __init__(self, histories: Sequence[History]) -> None:
+        self._histories = histories
+        self._workspaces: dict[int, tuple[object, Workspace]] = {}
+        self._fusers: dict[int, Fuser] = {}
 
     def solve(self, views: Sequence[View], strength: float, workers: Workers) -> list[Estimate]:
-        def begin(view: View) -> tuple[Look, Tuning]:
-            # Choose the metric for this sensor's noise, and smooth the view once by itself.
-            tuning = self._tuning(view)
-            look = self._workspace(view).first_round(view, strength, tuning.rough)
-            # Average in the earlier frames where they still agree.
-            return self._histories[view.index].merge(look, tuning.gate) if self._histories else look, tuning
-
-        def finish(index: int) -> Estimate:
-            look, tuning = begun[index]
-            view, workspace = look.view, self._workspace(look.view)
-            # Average in the other camera where it sees the same surface.
+        def begin(view: View, helpers: Workers) -> tuple[Workspace, Observation, Observation]:
+            # Put the nodes as far apart as the noise's correlation allows.
+            workspace = self._workspace(view)
+            own = workspace.observe(view, strength, helpers)
             if view.partners:
-                other, planes = begun[view.partners[0]][0], workspace.upright
-                alignment = align(look, other, view.pose_in(other.view))
-                look = fuse(look, other, alignment, tuning.gate, planes.reading, planes.variance)
-            # Solve twice more, each time on the graph that the last estimate gives.
-            earlier, estimate = workspace.later_rounds(look, tuning.fine)
-            # Keep each pixel near its bin.
-            confine(estimate, earlier, tuning.balance, workspace.reading, terms_of(view.sensor, view.unit), strength)
-            enhanced = replace(view, depth=to_depth(estimate, view.depth.shape))
-            variance = None if look.variance is None else in_bytes(look.variance)
-            return Estimate(enhanced.depth, lambda: expected_error(enhanced, variance, tuning))
+                own = workspace.guided(own, strength, helpers)
+            # Average in the earlier frames where they still agree.
+            return workspace, own, self._histories[view.index].merge(own, helpers) if self._histories else own
 
-        begun = dict(zip((view.index for view in views), workers.map(begin, views), strict=True))
-        return workers.map(finish, list(begun))
+        def finish(view: View, helpers: Workers) -> Estimate:
+            workspace, own, merged = begun[view.index]
+            # Average in the other cameras where they see the same surface.
+            partners = [begun[index][2] for index in view.partners]
+            fused = self._fusers.setdefault(view.index, Fuser()).fuse(merged, partners, helpers)
+            # Sweep the graph in four directions, keep each node near its bin, and return to the pixels.
+            return workspace.solve(own, fused, strength, helpers)
+
+        begun = dict(zip((view.index for view in views), workers.share(begin, views), strict=True))
+        return workers.share(finish, views)
 
     def _workspace(self, view: View) -> Workspace:
-        if view.index not in self._workspaces or self._workspaces[view.index].shape != view.depth.shape:
-            self._workspaces[view.index] = Workspace(view.depth.shape)
-        return self._workspaces[view.index]
+        layout, workspace = self._workspaces.get(view.index, (None, None))
+        slack = np.array([1, 1 / HYSTERESIS, HYSTERESIS]) if view.noise.estimated else np.ones(3)
+        room = max(min(view.depth.shape) // SMALLEST, 1).bit_length() - 1
+        levels, least, most = np.minimum(
+            np.searchsorted(COARSER_FROM, view.correlation * view.noise.coarsening * slack, "right"), room
+        )
+        if workspace is None or layout != view.inverse.layout or not least <= workspace.levels <= most:
+            workspace = Workspace(view.inverse.layout, int(levels))
+            self._workspaces[view.index] = view.inverse.layout, workspace
+        return workspace

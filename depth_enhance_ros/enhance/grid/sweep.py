@@ -1,229 +1,151 @@
-"""The exact MAP estimate along every column of a plane at once.
+"""The exact MAP estimate along every chain of one direction of the graph.
 
-Each pixel has a value x and a slope g, and a column minimises
+Each node has a value x and a slope g, and a chain minimises
 
-    sum (x[i] - reading[i])^2 / variance[i]  +  (x[i+1] - x[i] - g[i])^2 / step[i]  +  (g[i+1] - g[i])^2 / bend[i]
+    sum (x[i] - data[i])^2 / variance[i]  +  (x[i+1] - x[i] - g[i])^2 / step[i]  +  (g[i+1] - g[i])^2 / bend[i]
 
 so 1 / step and 1 / bend are the graph's edge weights, and a plane costs nothing however steep. The system is solved
-as a Kalman smoother, which unlike a banded factorisation stays accurate in float32 with weights from 1e-6 to 1e7.
-"""
+as a Kalman smoother, which unlike a banded factorisation stays accurate in float32 over such a range of weights.
 
-from typing import Any, NamedTuple
+The learned metric maps features of the readings and of the last two estimates to those weights. It also says how far
+the data move from the readings to the last estimate, and leaves one number for each node to the next sweep.
+"""
 
 from ...common.arrays import Array
 from ...common.jit import kernel
-from ...simd.lanes import (
-    WIDTH,
-    Lanes,
-    least,
-    load,
-    magnitude,
-    median,
-    most,
-    prefetch,
-    some,
-    splat,
-    store,
-    transpose_tile,
-    where,
-)
+from ...simd.memory import load, prefetch, store
+from ...simd.padded import Layout, aligned
+from ...simd.perceptron import perceptron
+from ...simd.vector import WIDTH, absolute, clip, exp2, log2, maximum, minimum, splat, where
 
-CUT = 1e6  # the `step` of an edge that links nothing
-MAX_SLOPE_VARIANCE = 1e3
-FAR = 4  # pixels to each side over which gentle curvature shows
-MARGIN = FAR + 2
-# Rows of the scratch array
-SCRATCH_ROWS = 10
-RISE, SLOPE, STEP, BEND, LINK, VARIANCE, PRECISION, VALUE_GAIN, SLOPE_GAIN, SURPRISE = range(SCRATCH_ROWS)
+INPUTS, HIDDEN, OUTPUTS = 14, 12, 5
+REACH = 6  # nodes to each side that features span; the images need a border of two more
+FLOOR = 2.0**-4  # is added to a feature, in standard deviations, before its logarithm is taken
+# log2 of variances, in that of a reading
+LEAST, MOST, MOST_STEP, CUT, HOLE = -24.0, 10.0, 24.0, 30.0, 30.0
+LEAST_BLEND, MOST_BLEND = -0.5, 1.5
+OUTSIDE = 1e-6  # the variance of the border's zeros
+# A node's vectors in the scratch array
+RESIDUAL, DATA, VARIANCE, VALUE_GAIN, SLOPE_GAIN, PULL, NODE = range(0, 7 * WIDTH, WIDTH)
+AHEAD = 16  # nodes by which loads are prefetched
+
+_metric = perceptron(HIDDEN, OUTPUTS)
 
 
-class Metric(NamedTuple):
-    """How features become edge weights. Features are in standard deviations of a reading."""
+def chains(layout: Layout, slant: int) -> tuple[int, int, int]:
+    """(stride, length, count) of the chains that go down a row and `slant` columns across with each step.
 
-    # Feature distance for a step: the jump in the guide and in the estimate, each less the slope, and the slope.
-    guide_jump: float
-    estimate_jump: float
-    step_slope: float
-    # Feature distance for a bend: the change of slope over a short and a long span, and the slope.
-    near_curve: float
-    far_curve: float
-    bend_slope: float
-    one_bin: float  # this much of a jump may be the quantizer's doing, and does not count
-    steepest: float  # squared slopes count up to this
-    guide_floor: float  # added to the guide's variance, which scales its jump
-    # `step` and `bend` as polynomials in those distances.
-    least_step: float
-    linear_step: float
-    cubic_step: float
-    least_bend: float
-    square_bend: float
-    most_bend: float
-    bend_per_step: float  # a step frees the slope too,
-    freeing_step: float  # the more so up to this size
-    hole_jump: float  # across a hole, the feature distance is the guide's miss of where the chain was heading
-    hole_bend: float  # `bend` for each pixel of a hole
-    least_variance: float  # the part of a reading's variance that no averaging removes
-    outlier: float  # how much a reading far from the estimate is doubted
-
-
-@kernel
-def link(metric: Metric, guide_jump: Lanes, jump: Lanes, slope: Lanes, near: Lanes, far: Lanes) -> tuple[Lanes, Lanes]:
-    """(step, bend) of an edge, from the squares of its features."""
-    slope = least(slope, metric.steepest)
-    d = least(metric.guide_jump * guide_jump + metric.estimate_jump * jump + metric.step_slope * slope, CUT)
-    step = least(d * (metric.linear_step + d * (1 + metric.cubic_step * d)), CUT)
-    d = least(metric.near_curve * near + metric.far_curve * far + metric.bend_slope * slope, CUT)
-    bend = d * (1 + metric.square_bend * d) + metric.bend_per_step * least(step, metric.freeing_step)
-    return metric.least_step + step, least(metric.least_bend + bend, metric.most_bend)
-
-
-class Inputs(NamedTuple):
-    """Planes. An empty `variance` or `guide_variance` stands for ones."""
-
-    reading: Array
-    variance: Array
-    guide: Array  # smoothed only across the columns, so that its jumps are still sharp
-    guide_variance: Array
-    estimate: Array
-    scale: Array
-
-
-def sweep(planes: Inputs, metric: Metric, scratch: Array, value: Array, value_variance: Array, turned: bool) -> None:
-    """Smooth the readings down the columns, with edge weights from the guide and the estimate.
-
-    An empty `value_variance` is not computed. If `turned`, the outputs are transposed, ready for a sweep along the
-    rows; if not, they may be among the inputs.
+    A slanted chain that leaves the image is cut in the border, and goes on at the other side.
     """
-    _sweep(*planes, tuple(metric), scratch, value, value_variance, turned)
+    height, width, pitch, _ = layout
+    stride = pitch + slant
+    return (stride, -(-height * pitch // stride), stride) if slant else (stride, height, max(width, WIDTH))
+
+
+def new_scratch(length: int) -> Array:
+    return aligned((length + 2 * REACH) * NODE)
 
 
 @kernel
-def _sweep(
+def sweep(
     reading: Array,
-    variance: Array,
-    guide: Array,
-    guide_variance: Array,
-    estimate: Array,
-    scale: Array,
-    numbers: tuple[Any, ...],
+    sigma: Array,
+    last: Array,
+    earlier: Array,
+    memory: Array,
+    weights: Array,
+    origin: int,
+    geometry: tuple[int, int, int],
     scratch: Array,
-    value: Array,
-    value_variance: Array,
-    turned: bool,
+    estimate: Array,
+    new_memory: Array,
+    first_strip: int,
+    last_strip: int,
 ) -> None:
-    planes, metric = Inputs(reading, variance, guide, guide_variance, estimate, scale), Metric(*numbers)
-    strips, rows, _ = planes.reading.shape
-    for row in range(MARGIN + rows - 1, 2 * MARGIN + rows):
-        store(scratch, RISE, row, splat(0))
-        store(scratch, SLOPE, row, splat(0))
-    for strip in range(strips):
-        _slopes(planes, strip, scratch)
-        _edges(planes, metric, strip, scratch)
-        _filter(planes, metric, strip, scratch)
-        _smooth(planes, strip, scratch, value, value_variance, turned)
+    """A strip is WIDTH chains side by side. `sigma` is negative at placeholders. No output may be an input."""
+    stride, length, count = geometry
+    for strip in range(first_strip, last_strip):
+        start = origin + min(strip * WIDTH, count - WIDTH)
+        for i in range(-REACH, REACH):
+            at = start + i * stride
+            store(scratch, (REACH + i) * NODE + RESIDUAL, load(reading, at) - load(last, at))
+        # Downwards: the best (x, g) given the nodes above, with covariance [[a, b], [b, c]].
+        x, g, a, b, c = load(reading, start), splat(0.0), splat(OUTSIDE * 2**CUT), splat(0.0), splat(OUTSIDE * 2**MOST)
+        for i in range(length):
+            at, k = start + i * stride, i * NODE
+            ahead = at + (AHEAD * stride if i + AHEAD < length else (AHEAD - length) * stride + WIDTH) + WIDTH - 1
+            prefetch(reading, ahead)
+            prefetch(last, ahead)
+            prefetch(earlier, ahead)
+            prefetch(sigma, ahead)
+            prefetch(memory, ahead)
+            prefetch(estimate, ahead)
+            prefetch(new_memory, ahead)
 
+            signed, y0, y1 = load(sigma, at), load(reading, at), load(reading, at + stride)
+            scale = 1.0 / maximum(absolute(signed), 1e-9)
+            u0, u1, u3 = load(last, at), load(last, at + stride), load(last, at + 3 * stride)
+            u_2, u6 = load(last, at - 2 * stride), load(last, at + 6 * stride)
+            v0, v1 = load(earlier, at), load(earlier, at + stride)
+            rise, earlier_rise, reading_rise = u1 - u0, v1 - v0, y1 - y0
+            here, there = rise - (u0 - load(last, at - stride)), (load(last, at + 2 * stride) - u1) - rise
+            # The smaller of the bends at an edge's two ends tells a jump from its neighbours.
+            earlier_jump = minimum(
+                absolute(earlier_rise - (v0 - load(earlier, at - stride))),
+                absolute((load(earlier, at + 2 * stride) - v1) - earlier_rise),
+            )
+            reading_jump = minimum(
+                absolute(reading_rise - (y0 - load(reading, at - stride))),
+                absolute((load(reading, at + 2 * stride) - y1) - reading_rise),
+            )
+            far_curve = (u6 - u3) - (u_2 - load(last, at - 5 * stride))
+            store(scratch, k + 12 * NODE + RESIDUAL, load(reading, at + 6 * stride) - u6)
+            residuals = load(scratch, k + RESIDUAL) + load(scratch, k + 3 * NODE + RESIDUAL) + (y0 - u0)
+            residuals += load(scratch, k + 9 * NODE + RESIDUAL) + load(scratch, k + 12 * NODE + RESIDUAL)
+            hole = where(signed, 0.0, 1.0)
+            trust, step, bend, note, blend = _metric(
+                weights,
+                (
+                    log2(absolute(rise) * scale + FLOOR),
+                    log2(minimum(absolute(here), absolute(there)) * scale + FLOOR),
+                    log2(maximum(absolute(here), absolute(there)) * scale + FLOOR),
+                    log2(earlier_jump * scale + FLOOR),
+                    log2(reading_jump * scale + FLOOR),
+                    log2(absolute((u3 - u1) - (u0 - u_2)) * scale + FLOOR),
+                    log2(absolute(far_curve) * scale + FLOOR),
+                    log2(absolute(there - here) * (scale * (1 / 3)) + FLOOR),
+                    log2(absolute(y0 - u0) * scale + FLOOR),
+                    log2(absolute(u0 - v0) * scale + FLOOR),
+                    log2(absolute(residuals) * scale + FLOOR),
+                    load(memory, at),
+                    load(memory, at + stride),
+                    hole + where(load(sigma, at + stride), 0.0, 1.0),
+                ),
+            )
+            store(new_memory, at, where(y0, note, 0.0))
+            unit, linked = where(y0, signed * signed, OUTSIDE), minimum(y0, y1)
+            r = unit * exp2(where(linked, clip(trust, LEAST, MOST), 0.0) + hole * HOLE)
+            step = unit * exp2(where(linked, clip(step, LEAST, MOST_STEP), CUT))
+            bend = unit * exp2(where(linked, clip(bend, LEAST, MOST), MOST))
+            data = y0 + (u0 - y0) * clip(blend, LEAST_BLEND, MOST_BLEND)
 
-@kernel
-def _slopes(planes: Inputs, strip: int, scratch: Array) -> None:
-    """Differences between neighbours, and their median, which sees a slope but not a step or a thin part."""
-    estimate, scale, edges = planes.estimate, planes.scale, planes.scale.shape[1] - 1
-    for i in range(edges):
-        rise = load(estimate, strip, i + 1) - load(estimate, strip, i)
-        store(scratch, RISE, MARGIN + i, rise * least(load(scale, strip, i), load(scale, strip, i + 1)))
-    for i in range(MARGIN, MARGIN + edges):
-        store(scratch, SLOPE, i, median(load(scratch, RISE, i - 2), load(scratch, RISE, i), load(scratch, RISE, i + 2)))
+            precision, innovation = 1.0 / (a + r), data - x
+            value_gain, slope_gain = a * precision, b * precision
+            g += slope_gain * innovation
+            x += value_gain * innovation + g
+            c, b = clip(c - slope_gain * b, 0.0, unit * 2 ** (MOST + 4)), slope_gain * r
+            a, b, c = (value_gain * r + step) + (b + b + c), b + c, c + bend
+            store(scratch, k + DATA, where(y0, data, 0.0))
+            store(scratch, k + VARIANCE, where(y0, r, 0.0))
+            store(scratch, k + VALUE_GAIN, value_gain)
+            store(scratch, k + SLOPE_GAIN, slope_gain)
+            store(scratch, k + PULL, innovation * precision)
 
-
-@kernel
-def _edges(planes: Inputs, metric: Metric, strip: int, scratch: Array) -> None:
-    """`step` and `bend` from each pixel to the next. A `step` of 0 marks an edge with a missing end."""
-    _, _, guide, guide_variance, _, scale = planes
-    for i in range(guide.shape[1] - 1):
-        prefetch(planes.reading, strip + 1, i)
-        at = MARGIN + i
-        unit = least(load(scale, strip, i), load(scale, strip, i + 1))
-        before, after = load(scratch, SLOPE, at - 1), load(scratch, SLOPE, at + 1)
-        slope = median(before, load(scratch, SLOPE, at), after)
-        guide_jump = (load(guide, strip, i + 1) - load(guide, strip, i)) * unit - slope
-        guide_jump = most(magnitude(guide_jump) - metric.one_bin, 0)
-        doubt = load(guide_variance, strip, i) + load(guide_variance, strip, i + 1) if guide_variance.size else splat(2)
-        jump = most(magnitude(load(scratch, RISE, at) - slope) - metric.one_bin, 0)
-        near, far = after - before, load(scratch, SLOPE, at + FAR) - load(scratch, SLOPE, at - FAR)
-        guide_jump *= guide_jump / (doubt + metric.guide_floor)
-        step, bend = link(metric, guide_jump, jump * jump, slope * slope, near * near, far * far)
-        store(scratch, STEP, i, where(unit, step, 0))
-        store(scratch, BEND, i, where(unit, bend, metric.hole_bend))
-
-
-@kernel
-def _filter(planes: Inputs, metric: Metric, strip: int, scratch: Array) -> None:
-    """Downwards: the best (x, g) given the pixels above, with covariance [[a, b], [b, c]]."""
-    x, g, a, b, c, step, bend = splat(0), splat(0), splat(0), splat(0), splat(0), splat(CUT), splat(0)
-    reading, variance, guide, guide_variance, estimate, scale = planes
-    for i in range(reading.shape[1]):
-        # The recursions wait on their own results, so they have time to fetch what the next strip needs.
-        prefetch(guide, strip + 1, i)
-        prefetch(estimate, strip + 1, i)
-        if guide_variance.size:
-            prefetch(guide_variance, strip + 1, i)
-        y = load(reading, strip, i)
-        off = (y - load(estimate, strip, i)) * load(scale, strip, i)
-        r = load(variance, strip, i) if variance.size else splat(1)
-        r = (r + metric.least_variance) * (1 + metric.outlier * least(off * off, 1e4))
-
-        # A chain coasts through a hole. It goes on beyond only if it meets the surface there.
-        x += g
-        emerging = where(step, 0, y)
-        if some(emerging):
-            miss = (load(guide, strip, i) - x) * load(scale, strip, i)
-            miss = least(metric.hole_jump * miss * miss, CUT)
-            step = where(emerging, where(a < CUT, least(miss * (1 + miss * miss), CUT), CUT), step)
-        linked = step < CUT
-        x, g = where(linked, x, y), where(linked, g, 0)
-        a, b = where(linked, (a + b) + (b + (c + step)), CUT), where(linked, b + c, 0)
-        c = where(linked, least(c + bend, MAX_SLOPE_VARIANCE), metric.most_bend)
-        store(scratch, LINK, i, step)
-        step, bend = load(scratch, STEP, i), load(scratch, BEND, i)
-
-        precision = where(y, 1 / (a + r), 0)
-        value_gain, slope_gain, innovation = a * precision, b * precision, y - x
-        x += value_gain * innovation
-        g += slope_gain * innovation
-        a, b, c = where(y, value_gain * r, a), where(y, slope_gain * r, b), most(c - (b * b) * precision, 0)
-        store(scratch, VARIANCE, i, r)
-        store(scratch, PRECISION, i, precision)
-        store(scratch, VALUE_GAIN, i, value_gain)
-        store(scratch, SLOPE_GAIN, i, slope_gain)
-        store(scratch, SURPRISE, i, innovation * precision)
-
-
-@kernel
-def _smooth(planes: Inputs, strip: int, scratch: Array, value: Array, value_variance: Array, turned: bool) -> None:
-    """Upwards: what the pixels below add, as the pull (p, q) on (x, g) and its covariance [[a, b], [b, c]]."""
-    p, q, a, b, c, step = splat(0), splat(0), splat(0), splat(0), splat(0), splat(CUT)
-    reading = planes.reading
-    for i in range(reading.shape[1] - 1, -1, -1):
-        tile, line = (i // WIDTH, strip * WIDTH + i % WIDTH) if turned else (strip, i)
-        prefetch(planes.scale, strip + 1, i)
-        if planes.variance.size:
-            prefetch(planes.variance, strip + 1, i)
-        y, r = load(reading, strip, i), load(scratch, VARIANCE, i)
-        value_gain, slope_gain = load(scratch, VALUE_GAIN, i), load(scratch, SLOPE_GAIN, i)
-        linked, step = step < CUT, load(scratch, LINK, i)
-        p, q = where(linked, p, 0), where(linked, p + q, 0)
-        pull = load(scratch, SURPRISE, i) - value_gain * p - slope_gain * q
-        p += pull
-        store(value, tile, line, where(y, most(y - r * pull, 0.5 * y), 0))
-        if value_variance.size:
-            a, b, c = where(linked, a, 0), where(linked, a + b, 0), where(linked, a + b + b + c, 0)
-            on_value, on_slope = a * value_gain + b * slope_gain, b * value_gain + c * slope_gain
-            pull_variance = load(scratch, PRECISION, i) + value_gain * on_value + slope_gain * on_slope
-            a, b = a + pull_variance - on_value - on_value, b - on_slope
-            store(value_variance, tile, line, most(r - r * r * pull_variance, 1e-4))
-        if turned:
-            prefetch(value, tile, line + WIDTH)
-            prefetch(value_variance, tile, line + WIDTH)
-            if i % WIDTH == 0:
-                transpose_tile(value, tile, line, value, tile, line)
-                if value_variance.size:
-                    transpose_tile(value_variance, tile, line, value_variance, tile, line)
+        # Upwards: what the nodes below add, as the pull (p, q) on (x, g).
+        p, q = splat(0.0), splat(0.0)
+        for i in range(length - 1, -1, -1):
+            k = i * NODE
+            q += p
+            pull = load(scratch, k + PULL) - load(scratch, k + VALUE_GAIN) * p - load(scratch, k + SLOPE_GAIN) * q
+            p += pull
+            store(estimate, start + i * stride, load(scratch, k + DATA) - load(scratch, k + VARIANCE) * pull)

@@ -1,51 +1,35 @@
-"""The expected error of each pixel of an estimate."""
+"""The expected error of each pixel of an estimate. The last sweep's metric is trained to give it."""
 
 import numpy as np
 
 from ...common.arrays import Array, Depth
 from ...common.jit import kernel
-from ...simd.strips import to_image
-from ..view import View
-from .tuning import Tuning
-from .workspace import Workspace
+from ...simd.memory import load, store
+from ...simd.padded import Layout
+from ...simd.vector import WIDTH, absolute, clip, exp2
 
-# Error falls a little slower than the root of the number of looks, as the prior's share of it stays.
-LOOKS_POWER = 0.4
-POSTERIOR_POWER = 0.1  # small, as that variance takes noise for white
-SPAN, SHARPEST, LEAST_DETAIL = 6, 0.3, 0.003
-MOST = 1.2  # in standard deviations of a reading
+LEAST, MOST = -5.0, 0.6  # log2 of the error in standard deviations of a reading
 
 
 @kernel
-def in_bytes(variance: Array) -> Array:
-    """A small copy for later, since every frame must make one and few are asked for sigma."""
-    values, out = variance.reshape(-1), np.empty(variance.size, np.uint8)
-    for i in range(out.size):
-        out[i] = np.int32(max(values[i] * np.float32(255), np.float32(1)) + np.float32(0.5))
-    return out.reshape(variance.shape)
+def node_errors(log_share: Array, sigma: Array, layout: Layout, out: Array) -> None:
+    """Of inverse depth. `out` has a row for each of the grid's, and its pitch."""
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for at in range(row * pitch, row * pitch + width, WIDTH):
+            spread = load(sigma, origin + at)
+            store(out, at, absolute(spread) * exp2(clip(load(log_share, origin + at), LEAST, MOST)))
 
 
-def expected_error(enhanced: View, variance: Array | None, tuning: Tuning) -> Depth:
-    """`variance` is that of the fused readings that `enhanced` was estimated from, as `in_bytes` gives it.
-
-    The graph is built again on the estimate. Its posterior variance is high where few pixels are linked: at edges,
-    on thin parts and on curves. Shape too faint to recover is error too, and a scene that shows more hides more.
-    """
-    shape = enhanced.depth.shape
-    workspace = Workspace(shape)
-    workspace.first_round(enhanced, 1.0, tuning.fine, variance=True)
-    spread = enhanced.sensor.spread(enhanced.depth, enhanced.unit)
-    gain = tuning.sigma_gain * _detail(enhanced.depth, spread) ** tuning.sigma_power
-    share = np.minimum(gain * to_image(workspace.upright.variance, shape) ** POSTERIOR_POWER, MOST)
-    if variance is not None:
-        share *= (to_image(variance, shape) / np.float32(255)) ** LOOKS_POWER
-    return (share * spread).astype(np.float32)
-
-
-def _detail(depth: Depth, spread: Array) -> float:
-    """The mean curvature of inverse depth, in standard deviations."""
-    z, unit = depth[::SPAN, ::SPAN], (spread / depth**2)[::SPAN, ::SPAN]
-    down, across = np.diff(1 / z, 2, axis=0) / unit[1:-1], np.diff(1 / z, 2, axis=1) / unit[:, 1:-1]
-    bends = np.abs(np.concatenate([down.ravel(), across.ravel()]))
-    bends = np.minimum(bends[np.isfinite(bends)], SHARPEST)
-    return LEAST_DETAIL + float(bends.mean()) if bends.size else SHARPEST
+@kernel
+def pixel_errors(nodes: Array, shift: int, depth: Depth, out: Depth) -> None:
+    """Each pixel takes its node's error, which 2 ** `shift` rows and columns share."""
+    line = np.empty(depth.shape[1], np.float32)
+    for row in range(depth.shape[0]):
+        if row % (1 << shift) == 0:
+            for column in range(line.size):
+                line[column] = nodes[row >> shift, np.uint64(column >> shift)]
+        for column in range(line.size):
+            z = depth[row, column]
+            # A column that holds no node's reading has no error of its own, so it gets a hundredth of its depth.
+            out[row, column] = z * (z * line[column] if line[column] > 0 else np.float32(0.01))

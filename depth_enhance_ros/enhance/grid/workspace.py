@@ -1,67 +1,135 @@
-"""The buffers of one view, reused from frame to frame, and the rounds of sweeps that run on them."""
+"""One camera's images at each scale, reused from frame to frame."""
 
-from ...common.arrays import Array
-from ...simd.lanes import WIDTH
-from ...simd.strips import aligned, new_planes, turn
-from ..spread import terms_of
-from ..view import Look, View
-from .bins import observe
-from .sweep import MARGIN, SCRATCH_ROWS, Inputs, Metric, sweep
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...common.arrays import Array, Depth
+from ...common.recycling import Recycler
+from ...sensor.noise import second_difference_share
+from ...simd.padded import Layout, layout_of, new_images, to_depth
+from ..fusion.observation import BORDER, Observation, observe, pooled_shares
+from ..view import Estimate, View
+from ..workers import Workers
+from .bins import confine
+from .graph import Graph
+from .metric import Metric, family_of, metric_for
+from .outliers import pull_in_outliers
+from .pyramid import downsample, residuals, upsample
+from .uncertainty import node_errors, pixel_errors
+
+ROUGHNESS = 0.1  # the least share of real blotches' standard deviation that lies in grain
 
 
-class Side:
-    """Planes in one orientation. Sweeps run down the columns, so rows are swept in the transposed one."""
+def grain_shares(view: View, level: int, strength: float) -> tuple[float, float]:
+    """Of the variances of noise and of rounding, those too fine for the grid above `level`."""
+    rough = max(view.grain**2 - view.rounding, ROUGHNESS**2) / max(1 - view.rounding, 0.25)
+    return strength**2 * (rough + second_difference_share(view.correlation, 2**level)), strength**2 * 0.5**level
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.reading, self.variance, self.scale, self.estimate, self.half, self.half_variance = new_planes(shape, 6)
+
+def noise_kind(own: Observation) -> tuple[float, float, float]:
+    """The correlation and rounding's share of the variance, at the nodes; and the pixels' grain."""
+    noise, rounding = np.multiply(pooled_shares(own.view, own.stride), (1 - own.view.rounding, own.view.rounding))
+    return own.correlation, float(rounding / (noise + rounding)), own.view.grain
 
 
 class Workspace:
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape = shape
-        self.upright, self.turned = Side(shape), Side(shape[::-1])
-        self.reading, self.guide = new_planes(shape, 2)
-        strips, rows, _ = self.reading.shape
-        self._band = aligned(WIDTH + 2, strips * WIDTH + 2)
-        self._scratch = aligned(SCRATCH_ROWS, max(rows, strips * WIDTH) + 2 * MARGIN, WIDTH)
-        self._none = self.reading[:0]
+    """The graph's nodes lie 2 ** `levels` pixels apart."""
 
-    def first_round(self, view: View, strength: float, metrics: tuple[Metric, Metric], variance: bool = False) -> Look:
-        """Rows, then columns, of the view's own readings. With `variance`, the guide's goes to `upright.variance`."""
-        up, turned, none = self.upright, self.turned, self._none
-        observe(view.depth, terms_of(view.sensor, view.unit), strength, self._band, self.reading, up.scale)
-        turn(self.reading, turned.reading)
-        turn(up.scale, turned.scale)
-        raw = Inputs(turned.reading, none, turned.reading, none, turned.reading, turned.scale)
-        self._round(raw, metrics, up, self.reading, self.guide, up.variance if variance else none)
-        return Look(view, self.reading, None, self.guide)
+    def __init__(self, layout: Layout, levels: int) -> None:
+        self.levels, self._layouts = levels, [layout]
+        for _ in range(levels):
+            self._layouts.append(layout_of(tuple((side + 1) // 2 for side in self._layouts[-1][:2]), BORDER))
+        self._estimates = [new_images(each, 1)[0] for each in self._layouts]
+        self._pooled, self._residuals = ([new_images(each, 1)[0] for each in self._layouts[1:]] for _ in range(2))
+        self._variance, self._inliers, self._guide = new_images(self._layouts[-1], 3)
+        self._depths, self._errors = Recycler(layout[:2]), Recycler(self._layouts[-1][::2])
+        self._sigmas = Recycler(layout[:2])
+        self._graph = Graph(self._layouts[-1])
 
-    def later_rounds(self, look: Look, metrics: tuple[Metric, Metric]) -> tuple[Array, Array]:
-        """The estimates of two rounds: columns then rows, and rows then columns, each on the last one's graph."""
-        up, turned, none = self.upright, self.turned, self._none
-        variance = none if look.variance is None else look.variance
-        turn(look.guide, turned.estimate)
-        inputs = Inputs(look.reading, variance, up.half, up.half_variance, look.guide, up.scale)
-        self._round(inputs, metrics, turned, turned.estimate, turned.estimate, none)
+    def observe(self, view: View, strength: float, workers: Workers) -> Observation:
+        """The view's readings at the nodes, and their variance."""
+        readings = [view.inverse.image, *self._pooled]
+        for level in range(self.levels):
+            fine, coarse = ((readings[k], self._layouts[k]) for k in (level, level + 1))
+            workers.split(partial(downsample, *fine, view.terms, grain_shares(view, level, 1.0), *coarse), coarse[1][0])
+        own = observe(view, readings[-1], self._layouts[-1], 2**self.levels, self._variance)
+        if self.levels:  # pooling has dealt with lone pixels. Only noise has tails; rounding has none
+            return own
+        workers.split(
+            partial(
+                pull_in_outliers,
+                own.reading,
+                own.variance,
+                own.layout,
+                strength * (1 - view.rounding) ** 0.5,
+                self._inliers,
+            ),
+            own.layout[0],
+        )
+        return replace(own, reading=self._inliers)
 
-        if look.variance is not None:  # the readings were fused since they were last turned
-            turn(look.reading, turned.reading)
-            turn(look.variance, variance := turned.variance)
-        turn(turned.estimate, up.estimate)
-        inputs = Inputs(turned.reading, variance, turned.half, turned.half_variance, turned.estimate, turned.scale)
-        self._round(inputs, metrics, up, up.estimate, up.reading, none)
-        return up.estimate, up.reading
+    def guided(self, own: Observation, strength: float, workers: Workers) -> Observation:
+        """White noise would scatter the nodes in another view, and hide which surface they lie on."""
+        if family_of(own.correlation, own.stride) != "white":
+            return own
+        self._sweep(own, own, strength, metric_for("guide", *noise_kind(own)), False, self._guide, workers)
+        return replace(own, guide=self._guide)
 
-    def _round(
+    def solve(self, own: Observation, fused: Observation, strength: float, workers: Workers) -> Estimate:
+        view, layout, metric = (
+            own.view,
+            own.layout,
+            metric_for(family_of(own.correlation, own.stride), *noise_kind(own)),
+        )
+        memory = self._sweep(own, fused, strength, metric, self.levels > 0, self._estimates[-1], workers)
+        errors = self._errors.take()
+        node_errors(memory, self._graph.sigma, layout, errors)
+        depth = self._to_pixels(view, strength, workers)
+        return Estimate(depth, partial(_sigma, errors, self.levels, depth, self._sigmas))
+
+    def _sweep(
         self,
-        inputs: Inputs,
-        metrics: tuple[Metric, Metric],
-        across: Side,
-        estimate: Array,
-        value: Array,
-        variance: Array,
-    ) -> None:
-        """Sweep `inputs`, then sweep that half-way result in the other direction, weighted by how sure it is."""
-        half = across.half, across.half_variance
-        sweep(inputs, metrics[0], self._scratch, *half, True)
-        sweep(Inputs(*half, *half, estimate, across.scale), metrics[1], self._scratch, value, variance, False)
+        own: Observation,
+        fused: Observation,
+        strength: float,
+        metric: Metric,
+        holes: bool,
+        out: Array,
+        workers: Workers,
+    ) -> Array:
+        last, second_last, third_last, memory = self._graph.solve(fused, own.view.terms, strength, metric, workers)
+        constants = strength, pooled_shares(own.view, own.stride)[1], float(holes)
+        confine(
+            last,
+            second_last,
+            third_last,
+            metric.mix,
+            own.reading,
+            own.variance,
+            own.layout,
+            own.view.terms,
+            constants,
+            out,
+        )
+        return memory
+
+    def _to_pixels(self, view: View, strength: float, workers: Workers) -> Depth:
+        readings, depth = [view.inverse.image, *self._pooled], self._depths.take()
+        for level in reversed(range(self.levels)):
+            estimate, residual, layout = self._estimates[level + 1], self._residuals[level], self._layouts[level + 1]
+            residuals(readings[level + 1], estimate, layout, residual, 0, layout[0])
+            fine = readings[level], self._layouts[level], self._estimates[level], depth[:0] if level else depth
+            shares = grain_shares(view, level, strength)
+            workers.split(partial(upsample, estimate, residual, layout, view.terms, shares, *fine), layout[0])
+        if not self.levels:
+            workers.split(partial(to_depth, self._estimates[0], self._layouts[0], depth), len(depth))
+        if view.inverse.density < 1:
+            depth[np.isnan(view.depth)] = np.nan
+        return depth
+
+
+def _sigma(errors: Array, levels: int, depth: Depth, arrays: Recycler) -> Depth:
+    pixel_errors(errors, levels, depth, out := arrays.take())
+    return out

@@ -11,7 +11,7 @@ from .matching import Overlap
 from .residuals import Residuals
 
 # Standard deviations of a calibration's errors: radians and metres on each axis, and shares of the depth.
-ANGLE, SHIFT, SCALE, WARP = 0.007, 0.01, 0.007, 0.002
+ANGLE, SHIFT, SCALE, WARP = 0.007, 0.01, 0.004, 0.002
 # Noisy normals seem to observe every direction. One counts as observed if its information is above this many times
 # theirs, plus this share of the prior's.
 NOISE_FACTOR, PRIOR_SHARE = 2.0, 0.1

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...common.arrays import Array, Depth
 from ...common.jit import kernel
-from ...simd.lanes import WIDTH, load, most, splat, store, where
+from ...simd.memory import load, store
+from ...simd.vector import WIDTH, maximum, splat, where
 from ..view import View
 
 MAX_LAYERS, SAMPLES, LLOYD_STEPS = 12, 8192, 25
@@ -77,17 +78,18 @@ def bilateral(depth: Depth, widths: Array) -> Depth:
 def _bilateral(padded: Array, widths: Array, out: Array) -> None:
     for row in range(out.shape[0]):
         for column in range(0, out.shape[1], WIDTH):
-            centre, width = load(padded, row + RADIUS, column + RADIUS), load(widths, row, column)
+            at, there = row * out.shape[1] + column, (row + RADIUS) * padded.shape[1] + column + RADIUS
+            centre, width = load(padded, there), load(widths, at)
             steepness, shift, weights = 1 / (32 * width * width), splat(0), splat(0)
             for down in range(-RADIUS, RADIUS + 1):
                 for across in range(-RADIUS, RADIUS + 1):
-                    z = load(padded, row + RADIUS + down, column + RADIUS + across)
+                    z = load(padded, there + down * padded.shape[1] + across)
                     # (1 - d / 16)^16 is exp(-d) to within 0.02, and vectorises.
                     weight = 1 - (down * down + across * across) / (32 * DOMAIN_SIGMA**2)
-                    weight = most(weight - (z - centre) * (z - centre) * steepness, 0.01)
+                    weight = maximum(weight - (z - centre) * (z - centre) * steepness, 0.01)
                     for _ in range(4):
                         weight *= weight
                     weight = where(z, weight, 0)
                     shift += weight * (z - centre)
                     weights += weight
-            store(out, row, column, where(centre, centre + shift / weights, np.nan))
+            store(out, at, where(centre, centre + shift / weights, np.nan))

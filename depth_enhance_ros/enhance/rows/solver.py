@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,16 +10,27 @@ from ...common.arrays import Array, Depth
 from ...geometry.camera import is_distorted
 from ...geometry.rectify import NotRectifiable, rectify
 from ...geometry.rig import Rig, same_rows
-from ...simd.strips import to_depth, to_image, to_plane
-from ..alignment import Alignment, align
-from ..history import History
-from ..view import Estimate, Look, View
+from ...simd.padded import new_images, padded, pixels
+from ..fusion.history import History
+from ..fusion.observation import Observation, observe
+from ..fusion.reprojection import Alignment
+from ..fusion.views import align_views
+from ..view import Estimate, View
 from ..workers import Workers
 from .layers import prefilter
 from .mapping import PAD
-from .scan import OCCLUDED, Evidence, evidence_of, scan
+from .scan import Evidence, evidence_of, scan
 
 STRAY = 5.0  # a pixel that comes back from rectification this many sigmas from its guide fell across an edge
+
+
+@dataclass(frozen=True)
+class Prefiltered:
+    view: View
+    reading: Depth  # one frame's, or the mean of several
+    variance: Array | float  # of `reading`, where one frame's has 1
+    guide: Depth
+    observation: Observation  # to align by
 
 
 class RowsSolver:
@@ -27,18 +38,26 @@ class RowsSolver:
         self._histories = histories
 
     def solve(self, views: Sequence[View], strength: float, workers: Workers) -> list[Estimate]:
-        def begin(view: View) -> Look:
-            # Segment into layers and pre-filter each; then average in the earlier frames where they still agree.
-            look = Look(view, to_plane(1 / view.depth), None, to_plane(1 / prefilter(view, strength)))
-            return self._histories[view.index].merge(look, OCCLUDED) if self._histories else look
+        def begin(view: View, helpers: Workers) -> Prefiltered:
+            # Segment into layers and pre-filter each.
+            layout, guide = view.inverse.layout, prefilter(view, strength)
+            own = observe(view, padded(1 / view.depth, layout), layout, 1, *new_images(layout, 1))
+            guided = replace(own, guide=padded(1 / guide, layout))
+            if not self._histories:
+                return Prefiltered(view, view.depth, 1.0, guide, guided)
+            # Average in the earlier frames where they still agree.
+            mean = self._histories[view.index].merge(own, helpers)
+            reading, variance, alone = (pixels(each, layout) for each in (mean.reading, mean.variance, own.variance))
+            known = np.where(reading > 0, np.float32(1), np.float32(np.nan))
+            return Prefiltered(view, known / reading, np.nan_to_num(variance / (alone * known), nan=1.0), guide, guided)
 
-        def finish(own: Look) -> Estimate:
-            depth, support = _scan_with_best(own, [looks[index] for index in own.view.partners], strength)
-            support = support / _variance(own)
+        def finish(own: Prefiltered) -> Estimate:
+            depth, support = _scan_with_best(own, [prefiltered[index] for index in own.view.partners], strength)
+            support = support / own.variance
             return Estimate(depth, lambda: _expected_error(replace(own.view, depth=depth), support))
 
-        looks = {look.view.index: look for look in workers.map(begin, views)}
-        return workers.map(finish, list(looks.values()))
+        prefiltered = {each.view.index: each for each in workers.share(begin, views)}
+        return workers.map(finish, list(prefiltered.values()))
 
 
 def check_rectifiable(rig: Rig) -> None:
@@ -47,11 +66,11 @@ def check_rectifiable(rig: Rig) -> None:
     rectify(list(rig.cameras), list(shapes), rig.left_from_right)
 
 
-def _scan_with_best(own: Look, partners: list[Look], strength: float) -> tuple[Depth, Array]:
+def _scan_with_best(own: Prefiltered, partners: list[Prefiltered], strength: float) -> tuple[Depth, Array]:
     """The paper joins two views: take the best partner that can be rectified with this one, if there is any."""
     for other in partners:
         pose = own.view.pose_in(other.view)
-        alignment = align(own, other, pose)
+        alignment = align_views(own.observation, other.observation)
         if _share_rows(own.view, other.view) and np.array_equal(alignment.pose, pose):
             mine, theirs = own.view.camera, other.view.camera
             evidence = _evidence(own, strength), _evidence(other, strength, PAD)
@@ -68,25 +87,16 @@ def _share_rows(own: View, other: View) -> bool:
     return alike and np.allclose(pose, np.eye(4), atol=1e-9) and not any(is_distorted(v.camera) for v in (own, other))
 
 
-def _variance(look: Look) -> Array | float:
-    return 1.0 if look.variance is None else to_image(look.variance, look.view.depth.shape)
+def _evidence(own: Prefiltered, strength: float, pad: int = 0) -> Evidence:
+    return evidence_of(replace(own.view, depth=own.reading), own.guide, own.variance, strength, pad)
 
 
-def _images(look: Look) -> tuple[Depth, Depth]:
-    return to_depth(look.reading, look.view.depth.shape), to_depth(look.guide, look.view.depth.shape)
-
-
-def _evidence(look: Look, strength: float, pad: int = 0) -> Evidence:
-    reading, guide = _images(look)
-    return evidence_of(replace(look.view, depth=reading), guide, _variance(look), strength, pad)
-
-
-def _scan_rectified(own: Look, other: Look, alignment: Alignment, strength: float) -> tuple[Depth, Array]:
+def _scan_rectified(own: Prefiltered, other: Prefiltered, alignment: Alignment, strength: float) -> tuple[Depth, Array]:
     """Rectify both views at the corrected pose, scan, and bring the result back to the view's own pixels."""
     views, pose = (own.view, other.view), np.linalg.inv(alignment.pose)
     twins = rectify([view.camera for view in views], [view.depth.shape for view in views], pose)
-    own_images = _images(own)
-    unbiased = [(alignment.scale / (1 / z - alignment.offset)).astype(np.float32) for z in _images(other)]
+    own_images = own.reading, own.guide
+    unbiased = [(alignment.scale / (1 / z - alignment.offset)).astype(np.float32) for z in (other.reading, other.guide)]
     mine, theirs = (
         evidence_of(
             replace(view, depth=twin.forward(reading), camera=twin.camera), twin.forward(guide), 1.0, strength, pad

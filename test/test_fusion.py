@@ -7,7 +7,7 @@ import pytest
 from samples import CAMERA, error, room
 
 from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
-from depth_enhance_ros.evaluate.render import Ball, pose, render
+from depth_enhance_ros.evaluate.render import Ball, Plane, pose, render
 from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.quantizers import UniformQuantizer
@@ -109,3 +109,23 @@ def test_history_is_dropped_on_a_jump_a_gap_a_reset_or_a_new_size(stamp, kept, r
         enhancer.reset()
     result = enhancer.enhance(noisy, stamp=10.03 if isinstance(stamp, str) else stamp)
     assert np.array_equal(result.left, Enhancer(STEREO, SINGLE).enhance(noisy).left) != kept
+
+
+@pytest.mark.parametrize(
+    "solids", [[Plane((0, 0, 2), (0, 0, 1))], [Plane((0, 0, 2), (0, 0, 1)), Ball((0, 0, 1.5), 0.3)]]
+)
+@pytest.mark.parametrize("sensor", [STEREO, Sensor.load("paper")])
+def test_a_still_camera_comes_close_to_the_plain_mean_where_the_scene_leaves_its_pose_free(solids, sensor, rng):
+    truth, enhancer = render(solids, CAMERA, SHAPE, np.eye(4)), Enhancer(sensor, SINGLE, temporal=True)
+    results = [enhancer.enhance(corrupt(sensor, truth, rng)) for _ in range(10)]
+    assert error(results[-1].left, truth) < 0.5 * error(results[0].left, truth)
+    assert np.mean(np.abs(results[-1].left - truth) < 2 * results[-1].left_sigma) > 0.88
+
+
+def test_error_that_is_the_same_in_every_frame_is_still_smoothed_and_still_in_sigma(rng):
+    wall, enhancer = np.full(SHAPE, 1.5), Enhancer(STEREO, SINGLE, temporal=True)
+    ripple = corrupt(STEREO, wall, rng) - wall
+    for _ in range(10):
+        result = enhancer.enhance(noisy := wall + 0.95 * ripple + 0.3 * (corrupt(STEREO, wall, rng) - wall))
+    assert gain(result.left, noisy, wall) < 1.05
+    assert error(result.left, wall) < 1.5 * error(result.left_sigma, 0)

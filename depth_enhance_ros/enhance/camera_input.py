@@ -1,0 +1,44 @@
+"""From one camera's images to the views that the solvers take."""
+
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from ..common.arrays import Array
+from ..estimation.estimator import NoiseEstimator
+from ..estimation.inverse_depth import InverseDepth
+from ..geometry.camera import Camera
+from ..sensor.model import Sensor
+from .decimation import decimated
+from .readings import check_unit, float_image, rounding_unit
+from .refine.correction import Correction
+from .refine.corrector import Corrector
+from .view import View
+
+
+class CameraInput:
+    """A view lasts until the next image."""
+
+    def __init__(self, index: int, name: str, sensor: Sensor, decimate: int) -> None:
+        self._index, self._name, self._sensor, self._decimate = index, name, sensor, decimate
+        self.estimator = NoiseEstimator(sensor)
+        self._raw, self._changed, self._corrector = InverseDepth(), InverseDepth(), Corrector()
+        self._in_metres = False  # a unit belongs to a stream, so one frame that made sense settles it
+
+    def read(self, image: ArrayLike, camera: Camera, pose: Array, correction: Correction) -> tuple[View, View]:
+        """The view as the camera gave it, and as corrected."""
+        sensor, pixels, inverse = self._sensor, float_image(self._name, image), self._raw
+        kept, beyond = inverse.load(pixels, max(sensor.min_depth, 1e-3), sensor.max_depth)
+        if not self._in_metres and beyond > 9 * kept:
+            check_unit(self._name, pixels, sensor, kept)
+        self._in_metres |= kept > 0
+        unit = rounding_unit(inverse.depth)
+        noise = self.estimator.update(inverse, unit)
+        view = View(self._index, inverse.depth, camera, self.estimator.sensor, unit, pose, noise=noise, inverse=inverse)
+        if self._decimate > 1:
+            view = decimated(view, self._decimate)
+        corrected = self._corrector.apply(view, correction)
+        if corrected.depth is not inverse.depth:
+            self._changed.load(corrected.depth)
+            corrected = replace(corrected, inverse=self._changed)
+        return view, replace(corrected, refined=True) if any(correction.values) else corrected

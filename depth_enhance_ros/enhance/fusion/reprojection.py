@@ -1,0 +1,233 @@
+"""Another observation resampled at this one's nodes, and the residuals between the two."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.jit import kernel
+from ...simd.memory import gather_pairs, load, store
+from ...simd.padded import Layout
+from ...simd.vector import WIDTH, Vector, absolute, any_lane, clip, floor, lane_sum, maximum, minimum, splat, where
+from .lens import TABLE, node_rays, radial_gains
+from .observation import Observation
+
+SAME_SURFACE = 4.0  # nodes farther from the expected depth than this many standard deviations are not interpolated
+SAME_GUIDES = 1.5  # or this many, where guides are compared
+NEARBY = 0.08  # while aligning, nor those farther than this share of it
+UNKNOWNS = 8  # three angles, three shifts, a depth scale and a disparity offset
+SUMS = (UNKNOWNS + 1) * (UNKNOWNS + 2) // 2 + 1
+IDENTITY = np.eye(4)
+
+
+@dataclass(frozen=True)
+class Alignment:
+    pose: Array = field(default_factory=lambda: IDENTITY)  # 4x4, takes this camera's points to the other one's frame
+    scale: float = 1.0  # the other camera reads scale * w + offset for inverse depth w
+    offset: float = 0.0
+
+
+class Reprojection:
+    def __init__(self, own: Observation, other: Observation) -> None:
+        mine, theirs = own.view.camera, other.view.camera
+        gains, p1, p2 = radial_gains(theirs)
+        self._span = span = max(16 // own.stride, 6)  # over which normals are taken; noise needs this many nodes
+        self._same_grid = (mine, own.stride, own.layout) == (theirs, other.stride, other.layout)
+        self._lenses = [
+            *(each / other.stride for each in (theirs.fx, theirs.fy, theirs.cx, theirs.cy)),
+            *(p1, p2, mine.fx / own.stride, mine.fy / own.stride),
+        ]
+        # Noise that is finer, by angle, than this camera's is no more worth for that.
+        angles = [each.blotch_area * each.stride**2 / each.view.camera.fx**2 for each in (own, other)]
+        self._lenses.append(min(angles[0] / angles[1], 1.0))
+        rays = node_rays(mine, own.view.depth.shape, own.stride, own.layout)
+        self._own, self._other = own, other
+        guide = own.reading if own.guide is None else own.guide
+        other_guide = guide[:0] if own.guide is None or other.guide is None else other.guide
+        images: Any = (
+            own.reading,
+            guide,
+            own.variance,
+            *rays,
+            own.layout,
+            other.reading,
+            other_guide,
+            other.variance,
+            other.layout,
+            gains,
+            span,
+        )
+
+        self._run: Callable[..., None] = partial(_reproject, *images)
+
+    def residuals(self, alignment: Alignment, residual: Array, weight: Array, first: int, last: int) -> None:
+        """What the other observation reads less what this one does, and 1 / the other's variance, or 0 if hidden."""
+        if self._same_grid and alignment.pose is IDENTITY and (alignment.scale, alignment.offset) == (1, 0):
+            own, other = self._own, self._other
+            _subtract(
+                own.reading, own.variance, other.reading, other.variance, own.layout, residual, weight, first, last
+            )
+        else:
+            self._run(self._numbers(alignment), 0.0, residual, weight, first, last, 1)
+
+    def normal_equations(self, alignment: Alignment, width: float, row_step: int) -> tuple[Array, float]:
+        """Of a point-to-plane step, with the right-hand side as the last column; and the sum of the robust weights."""
+        sums = np.zeros(SUMS * (WIDTH + 1), np.float32)
+        rows = row_step // 2, self._own.layout[0], row_step
+        self._run(self._numbers(alignment), width, sums, sums[SUMS * WIDTH :], *rows)
+        totals = sums[SUMS * WIDTH :].astype(float)
+        return totals[_SYMMETRIC], float(totals[-1])
+
+    def _numbers(self, alignment: Alignment) -> Array:
+        pose = alignment.pose
+        centre = -pose[:3, 3] @ pose[:3, :3]
+        return np.concatenate(
+            [pose[:3].ravel(), centre, (alignment.scale, alignment.offset), self._lenses], dtype=np.float32
+        )
+
+
+_SYMMETRIC = np.array([[max(p, q) * (max(p, q) + 1) // 2 + min(p, q) for q in range(9)] for p in range(9)])
+
+
+@kernel
+def _subtract(
+    own: Array,
+    own_variance: Array,
+    other: Array,
+    variance: Array,
+    layout: Layout,
+    residual: Array,
+    weight: Array,
+    first: int,
+    last: int,
+) -> None:
+    _, width, pitch, origin = layout
+    for row in range(first, last):
+        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
+            w, seen, theirs = load(own, at), load(other, at), load(variance, at)
+            near = (load(own_variance, at) + theirs) * SAME_SURFACE**2 - (seen - w) * (seen - w)
+            same = minimum(minimum(w, seen), near)
+            store(residual, at, where(same, seen - w, 0.0))
+            store(weight, at, where(same, 1.0 / theirs, 0.0))
+
+
+@kernel
+def _slope(before: Vector, w: Vector, after: Vector) -> tuple[Vector, Vector]:
+    """The smaller of the two one-sided differences, which does not cross an edge; and how much they differ."""
+    rise, next_rise = w - before, after - w
+    return maximum(minimum(rise, next_rise), minimum(maximum(rise, next_rise), 0.0)), absolute(next_rise - rise)
+
+
+@kernel
+def _reproject(
+    reading: Array,
+    own: Array,
+    own_variance: Array,
+    ray_x: Array,
+    ray_y: Array,
+    layout: Layout,
+    other: Array,
+    other_guide: Array,
+    other_variance: Array,
+    other_layout: Layout,
+    gains: Array,
+    span: int,
+    numbers: Array,
+    loss_width: float,
+    residuals: Array,
+    weights: Array,
+    first: int,
+    last: int,
+    row_step: int,
+) -> None:
+    """With a `loss_width`, the two outputs are the normal equations' sums: lane by lane, and in total."""
+    _, width, pitch, origin = layout
+    other_height, other_width, other_pitch, other_origin = other_layout
+    m, scale, offset = numbers, numbers[15], numbers[16]
+    fx, fy, cx, cy, p1, p2, own_fx, own_fy, density = m[17], m[18], m[19], m[20], m[21], m[22], m[23], m[24], m[25]
+    for row in range(first, last, row_step):
+        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
+            w, a, b, mine = load(own, at), load(ray_x, at), load(ray_y, at), load(own_variance, at)
+            farther = a * m[8] + b * m[9] + w * m[11] + m[10]  # the point's depth there, over its depth here
+            nearer = 1.0 / farther
+            x, y = (a * m[0] + b * m[1] + w * m[3] + m[2]) * nearer, (a * m[4] + b * m[5] + w * m[7] + m[6]) * nearer
+            if gains.size:
+                squared = x * x + y * y
+                place = clip(squared / (squared + 1.0) * TABLE, 0.0, TABLE)
+                low, high = gather_pairs(gains, 0, 0, splat(0.0), place)
+                gain = low + (high - low) * (place - floor(place)) + (y * p1 + x * p2) * 2.0
+                x, y = x * gain + squared * p2, y * gain + squared * p1
+            u, v = x * fx + cx, y * fy + cy
+            visible = where(minimum(w, farther), where(u + 0.5, where(v + 0.5, 1.0, 0.0), 0.0), 0.0)
+            visible = where(minimum(other_width - 0.5 - u, other_height - 0.5 - v), visible, 0.0)
+            if not any_lane(visible):
+                if not loss_width:
+                    store(residuals, at, splat(0.0))
+                    store(weights, at, splat(0.0))
+                continue
+            u, v = clip(u, 0.0, other_width - 1), clip(v, 0.0, other_height - 1)
+            across, down, expected = u - floor(u), v - floor(v), w * nearer * scale + offset
+
+            # The surface here is the plane of points p with normal . p = 1.
+            west, east = load(own, at - span), load(own, at + span)
+            north, south = load(own, at - span * pitch), load(own, at + span * pitch)
+            (du, bend_u), (dv, bend_v) = _slope(west, w, east), _slope(north, w, south)
+            if loss_width:
+                du, dv = (east - west) * 0.5, (south - north) * 0.5
+            nx, ny = du * (own_fx / span), dv * (own_fy / span)
+            nz = w - nx * a - ny * b
+            facing = 1.0 - (nx * m[12] + ny * m[13] + nz * m[14])  # the plane's distance there, over that here
+            leverage = farther * clip(facing, 0.5, 2.0)  # how far w must move to close a gap of 1 there
+
+            theirs, beside = gather_pairs(other_variance, other_origin, other_pitch, v + 0.5, u)
+            theirs = where(theirs, theirs, beside)
+            steep = (absolute(du) + absolute(dv)) * (1.5 / span)
+            reach = (mine * nearer * nearer + theirs) * (
+                SAME_GUIDES if other_guide.size else SAME_SURFACE
+            ) ** 2 + steep * steep
+            if loss_width:
+                reach += expected * expected * NEARBY**2
+            share, gap = splat(0.0), splat(0.0)
+            for below in range(2):
+                part = down if below else 1.0 - down
+                if any_lane(part - 1e-3):  # rectified cameras land on whole rows
+                    left, right = gather_pairs(other, other_origin + below * other_pitch, other_pitch, v, u)
+                    left_gap, right_gap = left - expected, right - expected
+                    if other_guide.size:
+                        left, right = gather_pairs(other_guide, other_origin + below * other_pitch, other_pitch, v, u)
+                    left = where(
+                        minimum(left, reach - (left - expected) * (left - expected)), part - part * across, 0.0
+                    )
+                    right = where(minimum(right, reach - (right - expected) * (right - expected)), part * across, 0.0)
+                    share += left + right
+                    gap += left * left_gap + right * right_gap
+            visible = minimum(minimum(visible, theirs), minimum(share - 0.3, facing - 0.15))
+            residual, theirs = (
+                where(visible, gap * leverage / share + (w - load(reading, at)), 0.0),
+                theirs * leverage * leverage,
+            )
+            if not loss_width:
+                share *= share  # a part of the four nodes is off centre, which on a slope is an error
+                store(residuals, at, residual)
+                store(weights, at, where(visible, share * share * density / theirs, 0.0))
+                continue
+
+            bend = maximum(bend_u, bend_v)
+            visible = minimum(minimum(visible, share - 0.99), minimum(mine * 64.0 - bend * bend, w * 0.25 - bend))
+            precision = 1.0 / (mine + theirs)
+            robust = 1.0 / (residual * residual * precision * (1 / loss_width**2) + 1.0)
+            robust = where(visible, robust * robust, 0.0)
+            turn = b * nz - ny, nx - a * nz, a * ny - b * nx
+            jacobian = (*turn, w * nx, w * ny, w * nz, w * nearer * leverage * -1.0, leverage * -1.0, residual * -1.0)
+            k = 0
+            for p in range(UNKNOWNS + 1):
+                scaled = jacobian[p] * robust * precision
+                for q in range(p + 1):
+                    store(residuals, k, load(residuals, k) + where(visible, scaled * jacobian[q], 0.0))
+                    k += WIDTH
+            store(residuals, k, load(residuals, k) + robust)
+    for k in range(SUMS if loss_width else 0):
+        weights[k] = lane_sum(load(residuals, k * WIDTH))

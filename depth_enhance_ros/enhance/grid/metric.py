@@ -1,0 +1,60 @@
+"""The learned metrics, and the blend of them that suits a sensor. tools/learn_metric.py fits them."""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...simd.perceptron import in_lanes
+
+LEARNED = Path(__file__).parent
+COLUMNS, ROWS, DIAGONAL, ANTIDIAGONAL = range(4)
+# The sweeps for each family of noise. Blotches need the diagonals late, or they leave streaks along rows and columns.
+DIRECTIONS = {
+    "white": (DIAGONAL, ANTIDIAGONAL, ROWS, COLUMNS, ROWS, COLUMNS),
+    "guide": (ROWS, COLUMNS),  # a quick estimate under white noise, to match views by
+    "narrow": (ROWS, DIAGONAL, ANTIDIAGONAL, COLUMNS),  # blotches that need many nodes, so few sweeps
+    "wide": (ROWS, COLUMNS, DIAGONAL, ANTIDIAGONAL, ROWS, COLUMNS),
+}
+WIDE_FROM = 4  # pixels between nodes
+BLOTCHY_FROM = 0.85  # the correlation, in nodes
+# Within a family, weights were learned for these correlations, shares of rounding in the variance, and grains.
+CORRELATIONS, ROUNDINGS, GRAINS = (0.0, 0.8, 1.5, 2.6), (0.02, 0.25, 0.9), (0.12, 0.2, 0.45, 1.0)
+_ONE_HOT = {size: np.eye(size) for size in (3, 4)}
+
+
+@dataclass(frozen=True)
+class Metric:
+    directions: tuple[int, ...]
+    weights: Array  # for each sweep, as simd.perceptron takes it
+    mix: tuple[float, float]  # the shares of the last sweep but one and but two in the estimate
+
+
+@cache
+def learned(family: str) -> dict[str, Array]:
+    with np.load(LEARNED / f"{family}.npz") as arrays:
+        return dict(arrays)
+
+
+def shares(correlation: float, rounding: float, grain: float) -> Array:
+    """How much each set of weights counts: one that is common to all, then linear interpolation among the kinds."""
+    kinds = ((correlation, CORRELATIONS), (rounding, ROUNDINGS), (grain, GRAINS))
+    hats = [np.interp(value, places, own) / 2 for value, places in kinds for own in _ONE_HOT[len(places)]]
+    return np.array([1.0, *hats], np.float32)
+
+
+def family_of(correlation: float, stride: int) -> str:
+    return "wide" if stride >= WIDE_FROM else "narrow" if correlation >= BLOTCHY_FROM else "white"
+
+
+def metric_for(family: str, correlation: float, rounding: float, grain: float) -> Metric:
+    return _metric_for(family, round(correlation, 2), round(rounding, 2), round(grain, 2))
+
+
+@lru_cache(16)
+def _metric_for(family: str, correlation: float, rounding: float, grain: float) -> Metric:
+    blend = shares(correlation, rounding, grain)
+    weights, mix = (np.einsum("k,k...->...", blend, learned(family)[key]) for key in ("weights", "mix"))
+    return Metric(DIRECTIONS[family], in_lanes(weights), (float(mix[0]), float(mix[1])))

@@ -1,0 +1,1 @@
+"""A sensor's figures from ordinary frames of any scene."""

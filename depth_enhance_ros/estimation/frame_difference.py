@@ -1,0 +1,64 @@
+"""The noise that changes from one frame to the next. On a still camera no shape shows in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.jit import kernel
+from ..sensor.terms import Terms
+from ..simd.padded import aligned
+from .inverse_depth import InverseDepth
+from .local_noise import LocalNoise, local_noise
+from .variogram import variograms
+
+# A camera's whole noise is at most this many times the changing part, by that part's correlation. A stereo matcher's
+# blotches can be nearly all fixed, as its projector's pattern is. An Xtion has 1.5, and white noise mostly changes.
+CORRELATIONS, MOST_OVER_CHANGING = (0.2, 0.8, 1.5, 3.5), (1.15, 1.6, 1.6, 4.0)
+
+
+@dataclass(frozen=True)
+class ChangingNoise:
+    log_share: float  # log2 of its standard deviation over that of all that one frame seems to have
+    correlation: float
+    grain: float
+
+    @property
+    def log_excess(self) -> float:
+        """By how much, in log2, one frame's estimate exceeds what a camera can have. That much of it is shape."""
+        return max(-self.log_share - float(np.log2(np.interp(self.correlation, CORRELATIONS, MOST_OVER_CHANGING))), 0.0)
+
+
+class FrameDifference:
+    def __init__(self) -> None:
+        self._image, self._held = aligned(0), False
+
+    def keep(self, inverse: InverseDepth) -> None:
+        if self._image.shape != inverse.image.shape:
+            self._image = aligned(inverse.image.size)
+        self._image[:], self._held = inverse.image, True
+
+    def measure(self, inverse: InverseDepth, local: LocalNoise, terms: Terms) -> ChangingNoise | None:
+        """Against the frame that was kept. None without one, or if the same frame was sent twice."""
+        held, self._held = self._held and self._image.shape == inverse.image.shape, False
+        wall = np.average(local.nearness, weights=local.weight)
+        if not held or not _onto_wall(self._image, inverse.image, np.float32(wall)):
+            return None
+        if (changing := local_noise(variograms(self._image, inverse.layout, terms))) is None:
+            return None
+        weights = changing.weight * local.weight / (changing.weight + local.weight + 1e-9)
+        if not weights.any():
+            return None
+        log_share = float(np.average(changing.log_spread - local.log_spread, weights=weights))
+        return ChangingNoise(log_share, changing.correlation, changing.grain)
+
+
+@kernel
+def _onto_wall(earlier: Array, now: Array, wall: np.float32) -> int:
+    """Replace `earlier` by a wall with the frames' difference as its noise. Gives the number of pixels that differ."""
+    differing = 0
+    for k in range(earlier.size):
+        both, difference = (earlier[k] > 0) & (now[k] > 0), (now[k] - earlier[k]) * np.float32(0.5**0.5)
+        differing += both & (difference != 0)
+        earlier[k] = max(wall + difference, np.float32(0)) if both else np.float32(0)
+    return differing

@@ -1,0 +1,45 @@
+"""The quantizer of a frame of any scene, which may be noise-free and so full of false levels."""
+
+import numpy as np
+
+from ..common.arrays import Depth
+from ..sensor.quantizers import Quantizer, UniformQuantizer
+from .levels import FINEST, fit_levels
+
+SAMPLES = 24_000
+MIN_LEVELS = 5
+WIDEST = {"disparity": 0.12, "log": 0.02, "uniform": 0.02}  # share of the depth; wider gaps are the scene's
+CLEAR = {"disparity": 1.3, "log": 2.0, "uniform": 1.3}  # units that a step must span to be told from a unit
+ON_LEVELS = 0.8  # of the readings must have no other value within half a step
+# A noise-free floor has one depth for each row, but unlike a staircase it has no corners.
+MIN_CORNERS = 0.005
+
+
+def find_quantizer(depth: Depth, unit: float, known: Quantizer) -> Quantizer:
+    """`known` stays if the frame shows too few levels to tell. A last rounding to `unit` is not a quantizer."""
+    flat = depth.reshape(-1)
+    places = np.arange(0, flat.size, flat.size // SAMPLES | 1)
+    places = places[flat[places] > 0]
+    readings = flat[places]
+    values, counts = np.unique(readings, return_counts=True)
+    if values.size < MIN_LEVELS:
+        return known
+    none = UniformQuantizer(FINEST)
+    if np.sum(counts == 1) > readings.size / 2:
+        return none
+    quantizer = fit_levels([(readings, unit)]).quantizer
+    steps, gaps = quantizer.width(values), np.diff(values)
+    middle, far = np.quantile(readings, (0.5, 0.97))
+    if quantizer.width(far) <= max(CLEAR[quantizer.kind] * unit, FINEST):
+        return known if known.width(far) < 2 * unit else none  # the unit may hide its steps, this near
+    apart = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) > steps / 2
+    one_step = np.abs(gaps - steps[1:]) < 0.2 * steps[1:] + unit
+    if counts[apart].sum() < ON_LEVELS * readings.size or quantizer.width(middle) > WIDEST[quantizer.kind] * middle:
+        return none
+    step, corners = np.maximum(quantizer.width(readings), unit), 0.0
+    for reach in (1, 2, depth.shape[1], 2 * depth.shape[1]):  # two pixels, for sparse frames
+        bend = np.abs(flat.take(places - reach, mode="clip") + flat.take(places + reach, mode="clip") - 2 * readings)
+        corners = max(corners, float(np.mean((bend > 0.6 * step + unit / 2) & (bend < 3 * step))))
+    if one_step.sum() < MIN_LEVELS - 1:
+        return known
+    return quantizer if corners > MIN_CORNERS or np.median(steps) < 2 * unit else none

@@ -1,0 +1,39 @@
+"""The sensor model in inverse depth, for kernels. Each pixel is a depth layer of its own."""
+
+from functools import lru_cache
+
+from ..common.jit import kernel
+from ..simd.vector import Vector, maximum
+from .model import Sensor
+
+# alpha, mu, kappa, the quantizer's three width terms, and the last rounding
+Terms = tuple[float, ...]
+
+RESOLUTION = 1e-6  # below this share of a reading, differences are float32's own rounding
+
+
+@lru_cache(16)
+def terms_of(sensor: Sensor, unit: float) -> Terms:
+    noise = sensor.noise
+    return tuple(map(float, (noise.alpha, noise.mu, noise.kappa, *sensor.quantizer.width_terms(), unit)))
+
+
+@kernel
+def noise_at(terms: Terms, w: Vector) -> Vector:
+    """Standard deviation of the noise at inverse depth `w`."""
+    beyond = maximum(w * terms[1] + 1.0, 0.0)
+    return maximum(beyond * beyond * terms[0] + w * w * terms[2], w * RESOLUTION)
+
+
+@kernel
+def bins_at(terms: Terms, w: Vector) -> tuple[Vector, Vector]:
+    """The widths of the quantizer's bin and of the last rounding's."""
+    return (w * terms[3] + terms[4]) * w + terms[5], w * w * terms[6]
+
+
+@kernel
+def variance_at(terms: Terms, shares: tuple[float, float], w: Vector) -> Vector:
+    """The variances of noise and of rounding, each times its share."""
+    noise = noise_at(terms, w)
+    width, unit = bins_at(terms, w)
+    return noise * noise * shares[0] + (width * width + unit * unit) * (shares[1] / 12)

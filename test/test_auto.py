@@ -1,0 +1,178 @@
+"""`sensor: auto`, and noise that differs across the image."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from samples import CAMERA, error, image, info, plain, room, write_bag
+from scipy.ndimage import gaussian_filter
+
+from depth_enhance_ros import Enhancer, Rig, Sensor
+from depth_enhance_ros.evaluate.render import pose, render
+from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
+from depth_enhance_ros.sensor.noise import Noise
+from depth_enhance_ros.sensor.quantizers import DisparityQuantizer, UniformQuantizer
+from depth_enhance_ros.sensor.simulate import corrupt
+from depth_enhance_ros.stream.inbox import Job
+from depth_enhance_ros.stream.pipeline import Pipeline
+from depth_enhance_ros.stream.settings import Settings
+from depth_enhance_ros.stream.setup import Setup
+
+AUTO, SINGLE, TRUTH = Sensor.load("auto"), Rig.single(CAMERA), room().truth[0]
+# A sensor, what the room is scaled by, and the last rounding.
+CAMERAS = {
+    "stereo": (STEREO, 1, 0.001),
+    "paper": (Sensor.load("paper"), 1, 0),
+    "structured light": (Sensor.load("kinect_v1"), 1, 0.001),
+    "time of flight": (Sensor("", 0.1, 20, Noise(0.0002, 0, 0.003), UniformQuantizer(0.001)), 1, 0),
+    "5 cm": (Sensor("", 0.01, 1, Noise(0.012, 0, 1e-5, 2.5), DisparityQuantizer(0.004)), 0.04, 0),
+    "100 m": (Sensor("", 1, 150, Noise(0.0002, 0, 0.001, 2.0), DisparityQuantizer(0.0001)), 25, 0),
+}
+
+
+def enhanced(sensor, depth):
+    return Enhancer(sensor, SINGLE).enhance(depth).left
+
+
+def blotches(rng, width, shape=TRUTH.shape):
+    field = gaussian_filter(rng.standard_normal(shape), width, mode="wrap")
+    return field / field.std()
+
+
+@pytest.mark.parametrize("name", CAMERAS)
+def test_the_first_frame_is_nearly_as_good_as_with_the_true_file_and_the_figures_settle(name, rng):
+    (sensor, scale, unit), enhancer = CAMERAS[name], Enhancer(AUTO, SINGLE)
+    truth = TRUTH * scale
+    frames = [corrupt(sensor, truth, rng, unit=unit) for _ in range(8)]
+    first, *_ = [enhancer.enhance(frame).left for frame in frames]
+    assert error(first, truth) < 1.15 * error(enhanced(sensor, frames[0]), truth)
+    (found,), z = enhancer.sensors, np.nanquantile(truth, [0.25, 0.5, 0.75])
+    assert not found.auto
+    assert found.spread(z, unit) == pytest.approx(sensor.spread(z, unit), rel=0.3)
+    assert found.noise.correlation == pytest.approx(sensor.noise.correlation, rel=0.25, abs=0.4)
+    assert found.quantizer.width(z[1]) == pytest.approx(sensor.quantizer.width(z[1]), rel=0.05, abs=0.001 * scale)
+    assert found.noise.fixed_share < 0.25
+
+
+def test_the_estimate_does_not_pump_on_a_moving_camera(rng):
+    enhancer, sigmas = Enhancer(AUTO, SINGLE), []
+    places = [render(SOLIDS["room"], CAMERA, TRUTH.shape, VIEWPOINT @ pose(yaw=2 * k)) for k in range(6)]
+    for truth in (places + places[-2:0:-1]) * 3:
+        enhancer.enhance(corrupt(STEREO, truth, rng, unit=0.001))
+        sigmas.append(enhancer.sensors[0].noise.sigma(2.5))
+    assert np.ptp(sigmas[8:]) < 0.1 * np.mean(sigmas)
+
+
+@pytest.mark.parametrize("share", [0.4, 0.8])
+def test_the_fixed_share_is_found(share, rng):
+    enhancer, ripple = Enhancer(AUTO, SINGLE), blotches(rng, 3)
+    for _ in range(8):
+        noise = share**0.5 * ripple + (1 - share) ** 0.5 * blotches(rng, 3)
+        enhancer.enhance(STEREO.quantizer.quantize(TRUTH + STEREO.noise.sigma(TRUTH) * noise))
+    assert enhancer.sensors[0].noise.fixed_share == pytest.approx(share, abs=0.15)
+
+
+@pytest.mark.parametrize("scene", SOLIDS)
+@pytest.mark.parametrize("unit", [0, 0.001])
+def test_noise_free_depth_passes_all_but_unchanged(scene, unit):
+    truth = render(SOLIDS[scene], CAMERA, TRUTH.shape, VIEWPOINT)
+    depth = np.rint(truth / unit) * unit if unit else truth
+    assert np.nanmax(np.abs(enhanced(AUTO, depth) - depth)) < 0.0015
+    assert error(enhanced(AUTO, depth), truth) < 0.0003
+
+
+@pytest.mark.parametrize("width", [2, 4, 8])
+def test_a_scene_that_is_all_detail_is_not_taken_for_noise(width, rng):
+    sensor, truth = CAMERAS["time of flight"][0], 1.5 + 0.06 * np.abs(blotches(rng, width))
+    enhancer = Enhancer(AUTO, SINGLE)
+    for _ in range(4):
+        result = enhancer.enhance(noisy := corrupt(sensor, truth, rng))
+    assert error(result.left, truth) < max(error(noisy, truth), 1.2 * error(enhanced(sensor, noisy), truth))
+
+
+@pytest.mark.parametrize("sensor", [AUTO, STEREO])
+def test_noise_that_differs_across_the_image_is_followed(sensor, rng):
+    dark = replace(STEREO, noise=replace(STEREO.noise, alpha=3 * STEREO.noise.alpha))
+    wall = np.full(TRUTH.shape, 2.0)
+    noisy = np.hstack([corrupt(STEREO, wall, rng)[:, :192], corrupt(dark, wall, rng)[:, 192:]])
+    result = Enhancer(sensor, SINGLE).enhance(noisy)
+    assert error(result.left[:, 220:], 2) < 0.45 * error(noisy[:, 220:], 2)
+    assert np.median(result.left_sigma[:, 220:]) > 1.7 * np.median(result.left_sigma[:, :160])
+
+
+@pytest.mark.parametrize("temporal", [False, True])
+def test_the_thread_count_changes_nothing(temporal, rng):
+    frames = [[corrupt(STEREO, view, rng, unit=0.001) for view in room().truth] for _ in range(3)]
+    for rig in (SINGLE, room().rig):
+        enhancers = [Enhancer(AUTO, rig, temporal=temporal, threads=threads) for threads in (1, 2, 5)]
+        for views in frames:
+            first, *others = (each.enhance_all(views[: len(rig.cameras)]) for each in enhancers)
+            for other in others:
+                np.testing.assert_array_equal([other.depths, other.sigmas], [first.depths, first.sigmas])
+
+
+@pytest.mark.parametrize("sensor", [AUTO, STEREO])
+@pytest.mark.parametrize("pattern", ["one in four", "one in nine", "rows", "random"])
+def test_sparse_depth_gains_too(sensor, pattern, rng):
+    v, u = np.indices(TRUTH.shape)
+    kept = {
+        "one in four": (u % 2 == 1) & (v % 2 == 1),
+        "one in nine": (u % 3 == 0) & (v % 3 == 1),
+        "rows": v % 4 == 1,
+        "random": rng.random(u.shape) < 0.2,
+    }[pattern]
+    dense = corrupt(STEREO, TRUTH, rng)
+    sparse = enhanced(sensor, np.where(kept, dense, 0))
+    np.testing.assert_array_equal(np.isfinite(sparse), kept)
+    assert error(sparse, TRUTH) < 1.35 * error(enhanced(sensor, dense)[kept], TRUTH[kept])
+
+
+@pytest.mark.parametrize("correlation", [8, 15])
+def test_the_solver_follows_wide_blotches(correlation, rng):
+    sensor, truth = replace(STEREO, noise=replace(STEREO.noise, correlation=correlation)), room((640, 480)).truth[0]
+    noisy = corrupt(sensor, truth, rng, unit=0.001)
+    for assumed in (sensor, AUTO):
+        assert error(enhanced(assumed, noisy), truth) < 0.75 * error(noisy, truth)
+
+
+def test_frames_with_nothing_to_go_by_do_no_harm(rng):
+    enhancer = Enhancer(AUTO, SINGLE)
+    assert np.isnan(enhancer.enhance(np.zeros(TRUTH.shape)).left).all()
+    assert enhancer.enhance(np.array([[1.0, 2.0]])).left == pytest.approx(np.array([[1, 2]]), abs=0.01)
+    noisy = corrupt(STEREO, TRUTH, rng)
+    np.testing.assert_array_equal(enhancer.enhance(noisy).left, enhanced(AUTO, noisy))
+
+
+def test_the_commands_report_the_estimate_and_save_it(command, tmp_path):
+    words = "bag", write_bag(tmp_path / "in", 3), "--save-sensor", tmp_path / "s.yaml", "-o"
+    code, printed = command(*words, tmp_path / "out")
+    assert code == 0
+    for name in ("left", "right"):
+        assert f"{name}, as estimated: noise" in printed
+        assert Sensor.load(tmp_path / f"s_{name}.yaml").noise.sigma(2.5) == pytest.approx(
+            STEREO.noise.sigma(2.5), rel=0.4
+        )
+    assert "exists already" in command(*words, tmp_path / "again")[1]
+    assert not (tmp_path / "again").exists()
+
+
+@pytest.mark.parametrize(("factor", "warnings"), [(0.3, 1), (1, 0), (3, 1)])
+def test_a_named_sensor_that_is_far_off_gets_one_warning(factor, warnings, rng):
+    named = replace(STEREO, noise=replace(STEREO.noise, alpha=factor * STEREO.noise.alpha))
+    pipeline, lens, said = Pipeline(Setup(Settings(rig="single"), (named,))), info(0, (320, 240)), []
+    for k in range(12):
+        said += pipeline.process(
+            Job({0: plain(image(corrupt(STEREO, TRUTH, rng), k))}, {0: lens}, {0: "left"})
+        ).warnings
+    assert [f"times that of sensor '{named.name}'" in each for each in said] == [True] * warnings
+
+
+@pytest.mark.parametrize("shape", [(48, 64), (240, 320)])
+@pytest.mark.parametrize("pattern", ["step", "box", "stairs", "stripes"])
+def test_flat_noise_free_faces_are_left_alone(shape, pattern):
+    v, u = np.indices(shape)
+    faces = {"step": u > 31, "box": (abs(u - 30) < 12) & (abs(v - 20) < 9), "stairs": v // 8, "stripes": u // 5 % 2}
+    depth = 1.5 + 0.25 * faces[pattern]
+    enhancer = Enhancer(AUTO, SINGLE)
+    assert np.abs(enhancer.enhance(depth).left - depth).max() < 0.001
+    assert enhancer.sensors[0].noise.sigma(1.5) < 0.002
