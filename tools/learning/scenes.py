@@ -1,0 +1,137 @@
+"""Endless true scenes to learn on, as inverse depth with NaN for unknown."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from depth_enhance_ros import Camera
+from depth_enhance_ros.common.arrays import Array
+from depth_enhance_ros.evaluate.render import Ball, Box, Plane, Rod, Solid, pose, render
+
+SIDE = 480
+
+
+def blur(image: Array, across: float, down: float | None = None) -> Array:
+    return cv2.GaussianBlur(image, (0, 0), max(across, 0.01), sigmaY=max(down or across, 0.01))
+
+
+def random_field(rng: np.random.Generator, shape: tuple[int, ...], correlation: float, aspect: float = 1.0) -> Array:
+    """Gaussian blotches of unit variance, `aspect` times as wide as high."""
+    step = max(int(correlation / 3), 1)  # wide blotches are made small and enlarged
+    border = int(3 * correlation * max(aspect, 1 / aspect) / step) + 1
+    white = rng.standard_normal([side // step + 2 * border + 1 for side in shape], np.float32)
+    widths = correlation * aspect**0.5 / step, correlation / aspect**0.5 / step
+    gain = np.prod([np.linalg.norm(cv2.getGaussianKernel(2 * border + 1, max(each, 0.01))) for each in widths])
+    field = blur(white, *widths)[border:-border, border:-border] / np.float32(gain)
+    if step > 1:
+        field = blur(cv2.resize(field, None, fx=step, fy=step, interpolation=cv2.INTER_CUBIC), step / 3)
+    return field[: shape[0], : shape[1]]
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def clutter(rng: np.random.Generator) -> Array:
+    """Boxes, balls and rods in the corner of a room."""
+    far = log_uniform(rng, 1.0, 5.0)
+    solids: list[Solid] = [
+        Plane((0, far * rng.uniform(0.12, 0.4), 0), (0, 1, 0)),
+        *(Plane((0, 0, far * rng.uniform(1, 1.2)), (side * rng.uniform(0, 1), 0, 1)) for side in (-1, 1)),
+    ]
+    for _ in range(rng.integers(3, 22)):
+        z = far * rng.uniform(0.45, 1.05)
+        x, y = z * rng.uniform(-0.45, 0.45, 2)
+        size, kind = z * log_uniform(rng, 0.04, 0.4), rng.random()
+        if kind < 0.55:
+            a, b, c = size * rng.uniform(0.1, 1.5, 3)
+            solids.append(Box((x, y, z), (a, b, c), rng.uniform(0, 90)))
+        elif kind < 0.7:
+            solids.append(Ball((x, y, z), size / 2.5))
+        else:
+            dx, dy, dz = z * rng.normal(0, 0.25, 3)
+            solids.append(Rod((x, y, z), (x + dx, y + dy, z + dz / 2), z * log_uniform(rng, 0.002, 0.05)))
+    focal = SIDE * rng.uniform(0.8, 1.4)
+    viewpoint = pose(pitch=rng.uniform(-35, 5), roll=rng.uniform(-180, 180) if rng.random() < 0.7 else rng.normal(0, 3))
+    return 1 / render(solids, Camera(focal, focal, SIDE / 2, SIDE / 2), (SIDE, SIDE), viewpoint)
+
+
+def crop(rng: np.random.Generator, scene: Array, side: int, zoom: float, turn: bool) -> Array:
+    """A square at any place and mirroring, interpolated except across edges."""
+    if not turn and zoom == 1 and side <= min(scene.shape):
+        top, left = (rng.integers(0, extent - side + 1) for extent in scene.shape)
+        out = scene[top : top + side, left : left + side]
+    else:
+        angle = rng.uniform(0, 360) * turn
+        extent = side / zoom / 2
+        centre = [rng.uniform(min(extent, n / 2), max(n - extent, n / 2)) for n in scene.shape[::-1]]
+        matrix = cv2.getRotationMatrix2D(centre, angle, zoom)
+        matrix[:, 2] += side / 2 - np.array(centre)
+        near, smooth = (
+            cv2.warpAffine(scene, matrix, (side, side), flags=flags, borderMode=cv2.BORDER_REFLECT)
+            for flags in (cv2.INTER_NEAREST, cv2.INTER_LINEAR)
+        )
+        bends = cv2.warpAffine(np.abs(cv2.Laplacian(scene, -1)), matrix, (side, side), borderMode=cv2.BORDER_REFLECT)
+        out = np.where(bends < 0.004 * near, smooth, near)
+    return np.ascontiguousarray(np.rot90(out, int(rng.integers(4)))[:: rng.choice([-1, 1])])
+
+
+def relief(rng: np.random.Generator, shape: tuple[int, ...], zoom: float) -> Array:
+    """Shape that is about 1 high: ridges, cables, folds of cloth, or patches."""
+    kind, (v, u) = rng.random(), np.indices(shape, np.float32)
+    if kind < 0.65:
+        out = np.zeros(shape, np.float32)
+        for _ in range(rng.integers(2, 7)):
+            angle, (y, x) = rng.uniform(0, np.pi), rng.uniform(0, 1, 2) * shape
+            across = (u - x) * np.cos(angle) + (v - y) * np.sin(angle)
+            across += random_field(rng, shape, 30) * rng.choice([0, 0, 8])
+            across /= zoom * log_uniform(rng, 1.5, 16)
+            profile = np.abs(across) < 1 if kind < 0.4 else np.exp(-np.minimum(across**2, 30))
+            out += profile * np.float32(rng.choice([1, 1, -1]))
+        return out
+    if kind < 0.82:
+        folds = random_field(rng, shape, zoom * log_uniform(rng, 5, 20), log_uniform(rng, 0.15, 7))
+        return crop(rng, 9 + np.sqrt(folds**2 + np.float32(rng.choice([0.02, 0.3]))), shape[0], 1, True) * 2 - 19
+    return (random_field(rng, shape, zoom * log_uniform(rng, 6, 25)) > rng.uniform(0, 1.2)).astype(np.float32)
+
+
+def cloth(rng: np.random.Generator, side: int) -> Array:
+    """Folds that change their direction from place to place, about 1 high."""
+    out, width = np.zeros((side, side), np.float32), log_uniform(rng, 3, 12)
+    for _ in range(3):
+        folds = random_field(rng, (side, side), width * rng.uniform(1, 2), log_uniform(rng, 2, 6))
+        folds = np.sqrt(folds**2 + np.float32(0.1)) * 1.5 if rng.random() < 0.5 else folds
+        mask = np.clip(random_field(rng, (side, side), 30) + 0.4, 0, 1)
+        out += (crop(rng, 2000 + folds - folds.mean(), side, 1, True) - 2000) * mask
+    return out
+
+
+def body(rng: np.random.Generator) -> Array:
+    """Rounded limbs in front of a wall, or of nothing."""
+    far, solids = log_uniform(rng, 0.7, 2.5), list[Solid]()
+    if rng.random() < 0.5:
+        solids.append(Plane((0, 0, 1.6 * far), (rng.normal(0, 0.3), 0, 1)))
+    for _ in range(rng.integers(5, 12)):
+        ends = far * (rng.normal(0, (0.14, 0.22, 0.04), (2, 3)) + np.array([0, 0, 1]))
+        radius, (start, end) = far * log_uniform(rng, 0.03, 0.16), map(tuple, ends)
+        solids += [Rod(start, end, radius), Ball(start, radius), Ball(end, radius)]
+    return 1 / render(solids, Camera(SIDE * 1.2, SIDE * 1.2, SIDE / 2, SIDE / 2), (SIDE, SIDE), pose())
+
+
+class Scenes:
+    """Crops of the `measured` scenes and of rendered ones."""
+
+    def __init__(self, rng: np.random.Generator, measured: Sequence[Array], rendered: int) -> None:
+        self._rng, self._measured = rng, measured
+        self._rendered = [clutter(rng) if k % 4 else body(rng) for k in range(rendered)]
+
+    def draw(self, side: int, measured_share: float, zoom: float = 1.0) -> Array:
+        rng = self._rng
+        measured = bool(self._measured) and rng.random() < measured_share
+        pool = self._measured if measured else self._rendered
+        turn = measured and rng.random() < 0.35
+        out = crop(
+            rng, pool[int(rng.integers(len(pool)))], side, zoom * (log_uniform(rng, 0.7, 1.5) if turn else 1), turn
+        )
+        return out if np.isfinite(out).mean() > 0.2 else self.draw(side, measured_share, zoom)
