@@ -41,7 +41,11 @@ test-colcon: .venv-colcon/ready
 
 bench: .venv/rivals
 	$(BIN)/depth-enhance evaluate $(SCENES) --size 320x240 --methods all --maps out/maps
+	$(BIN)/depth-enhance evaluate --measure faint
 	$(BIN)/python tools/bench_ablation.py $(SCENES)
-	$(BIN)/python tools/bench_looks.py
+	$(BIN)/python tools/bench_fusion.py
+	$(BIN)/python tools/bench_rig.py
+	$(BIN)/python tools/bench_holes.py
+	$(BIN)/python tools/bench_speed.py
 	$(BIN)/python tools/bench_node.py
 	$(BIN)/python tools/bench_bags.py

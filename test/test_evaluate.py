@@ -2,8 +2,14 @@ import json
 
 import numpy as np
 import pytest
+from samples import millimetres, png, room
+from scipy.ndimage import uniform_filter1d
 
+from depth_enhance_ros.evaluate.isotropy import weave
 from depth_enhance_ros.evaluate.measures import CloudError
+from depth_enhance_ros.evaluate.scenes import STEREO
+from depth_enhance_ros.formats.units import to_units
+from depth_enhance_ros.sensor.simulate import corrupt
 
 
 def test_cloud_error_on_a_shifted_plane():
@@ -41,3 +47,69 @@ def test_each_rival_gives_a_sane_cloud_or_says_what_to_install(rival, module, co
     else:
         raw, theirs = json.loads(printed)["results"]
         assert theirs["c2c"] < 1.5 * raw["c2c"]
+
+
+def results(command, *words):
+    code, printed = command("evaluate", *words, "--methods", "grid", "--json")
+    assert code == 0, printed
+    return {row["method"]: row for row in json.loads(printed)["results"]}
+
+
+def test_real_depth_is_scored_against_its_truth_without_its_bias(command, tmp_path, rng):
+    truth, meta = room().truth[0], {"fx": 240, "fy": 240, "cx": 159.5, "cy": 119.5, "truth_unit_m": 0.0001}
+    (tmp_path / "meta.json").write_text(json.dumps(meta))
+    for k in range(4):
+        for folder, pixels in (
+            ("depth", to_units(corrupt(STEREO, truth, rng) + 0.02, 0.001)),
+            ("truth", to_units(truth, 1e-4)),
+        ):
+            (tmp_path / folder).mkdir(exist_ok=True)
+            (tmp_path / folder / f"{k}.png").write_bytes(png(pixels))
+    plain, temporal = results(command, tmp_path), results(command, tmp_path, "--temporal", "--maps", tmp_path)
+    assert plain["input"]["shape_mm"] == pytest.approx(800 * STEREO.spread(truth).mean(), rel=0.1)
+    assert temporal["grid"]["shape_mm"] < 0.85 * plain["grid"]["shape_mm"] < 0.4 * plain["input"]["shape_mm"]
+    assert plain["grid"]["normal_deg"] < plain["input"]["normal_deg"] / 2
+    assert (tmp_path / f"{tmp_path.name}.png").exists()
+    (tmp_path / "truth" / "3.png").unlink()
+    code, printed = command("evaluate", tmp_path)
+    assert code == 1
+    assert "3.png" in printed
+
+
+def test_still_pairs_and_streaks(command, tmp_path):
+    paths = [tmp_path / f"{k}.png" for k in range(2)]
+    for k, path in enumerate(paths):
+        path.write_bytes(png(millimetres(0, k, (320, 240))))
+    still = results(command, "--measure", "still", *paths)
+    assert (still["input"]["error"], still["input"]["flicker"]) == pytest.approx((1, 1))
+    assert max(still["grid"]["error"], still["grid"]["flicker"]) < 0.6
+    assert abs(results(command, "--measure", "weave", *paths)["grid"]["weave"]) < 0.1
+
+
+def test_weave_sees_streaks_along_the_grid(rng):
+    frame = 2 + rng.normal(0, 0.01, (100, 100))
+    assert abs(weave(frame, lambda: lambda depth: depth)) < 0.1
+    assert weave(frame, lambda: lambda depth: uniform_filter1d(np.nan_to_num(depth, nan=2), 25)) > 0.3
+
+
+def test_faint_ridges_are_kept_at_every_angle(command):
+    faint = results(command, "--measure", "faint")
+    assert faint["input"]["least_kept"] == pytest.approx(1, abs=0.06)
+    assert faint["grid"]["least_kept"] > 0.7
+    assert faint["grid"]["least_over_most"] > 0.85
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--sensor", "auto"], "pass --auto"),
+        (["--measure", "still", "a.png"], "odd"),
+        (["--measure", "weave"], "needs real depth"),
+        (["--measure", "faint", "--methods", "bm3d"], "not bm3d"),
+        (["--temporal"], "sequences"),
+    ],
+)
+def test_what_cannot_be_measured_is_named(words, message, command):
+    code, printed = command("evaluate", *words)
+    assert code == 1
+    assert message in printed

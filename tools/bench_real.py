@@ -22,7 +22,7 @@ STEADY, GHOST = 0.05, 6.0  # a share of the depth; standard deviations
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("frames", nargs="+", type=Path, help="depth images in millimetres, in order")
-    parser.add_argument("--sensor", required=True)
+    parser.add_argument("--sensor", default="auto")
     parser.add_argument("--intrinsics", required=True)
     parser.add_argument("--picture", type=Path, help="save the last frame of each")
     args = parser.parse_args()
@@ -35,6 +35,7 @@ def main() -> None:
         "grid, temporal": lambda depth: temporal.enhance(depth).left,
         "librealsense, spatial and temporal": Filters(raw.shape[1:], temporal=True),
     }
+    plain.enhance(raw[0])  # so that there is an estimate to count ghosts by
     change, last = np.abs(np.diff(raw, axis=0)), {}
     steady = change < STEADY * raw[1:]
     print(f"{'':36}{'flicker':>8}{'ghosts':>9}")
@@ -42,7 +43,7 @@ def main() -> None:
         out = np.stack([run(frame) for frame in raw])
         flicker = np.nanmean(np.abs(np.diff(out, axis=0))[steady]) / change[steady].mean()
         # A ghost is a pixel left far from what the camera reads now.
-        ghosts = np.mean((np.abs(out - raw) > GHOST * sensor.spread(raw, 0.001))[np.isfinite(raw)])
+        ghosts = np.mean((np.abs(out - raw) > GHOST * plain.sensors[0].spread(raw, 0.001))[np.isfinite(raw)])
         print(f"{name:36}{flicker:8.2f}{ghosts:9.2%}")
         last[name] = out[-1]
     if args.picture:

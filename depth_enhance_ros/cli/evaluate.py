@@ -1,4 +1,4 @@
-"""depth-enhance evaluate: how near each method comes to known depth after a simulated sensor."""
+"""depth-enhance evaluate: how near each method comes to known depth from a simulated sensor or a real one."""
 
 import argparse
 import json
@@ -12,15 +12,27 @@ from ..evaluate.contenders import CONTENDERS, SLOW
 from ..evaluate.pictures import write_comparison
 from ..evaluate.scenes import SOLIDS, Scene, simulated
 from ..formats.files.middlebury import read_scene
-from ..sensor.model import Sensor
+from ..formats.files.truth import has_truth
+from .evaluate_cameras import MEASURES, run_measure, simulated_sensor
 from .progress import Progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scenes", nargs="*", metavar="SCENE", help=f"Middlebury folders, or {', '.join(SOLIDS)} (default: those)"
+        "scenes",
+        nargs="*",
+        metavar="SCENE",
+        help=f"Middlebury folders, or {', '.join(SOLIDS)} (default: those); folders of real depth with truth; "
+        "or, for still and weave, images in millimetres",
     )
-    parser.add_argument("--sensor", default="paper", help="a preset or a sensor file (default paper)")
+    parser.add_argument("--measure", choices=["simulated", *MEASURES], help="default: simulated or truth, by SCENE")
+    parser.add_argument(
+        "--sensor",
+        help="to simulate: a preset, a file or stereo (default paper); for real depth, to assume (default auto)",
+    )
+    parser.add_argument("--auto", action="store_true", help="tell grid and rows nothing of the simulated sensor")
+    parser.add_argument("--single", action="store_true", help="have grid and rows enhance each view without the other")
+    parser.add_argument("--temporal", action="store_true", help="truth: let the methods use earlier frames")
     parser.add_argument("--noise", choices=("gaussian", "laplacian"), default="gaussian")
     parser.add_argument(
         "--methods",
@@ -50,7 +62,15 @@ def load_scene(name: str, size: tuple[int, int]) -> Scene:
 
 
 def run(args: argparse.Namespace) -> int:
-    sensor, scenes = Sensor.load(args.sensor), [load_scene(name, args.size) for name in args.scenes or SOLIDS]
+    measure = args.measure or ("truth" if any(has_truth(Path(name)) for name in args.scenes) else "simulated")
+    if args.temporal and measure != "truth":
+        raise ValueError("--temporal is for folders of real depth with truth, which are sequences")
+    if measure != "simulated":
+        return run_measure(args, measure)
+    sensor, scenes = (
+        simulated_sensor(args.sensor or "paper"),
+        [load_scene(name, args.size) for name in args.scenes or SOLIDS],
+    )
     named = [name for name in args.methods or () if name != "all"]
     chosen = CONTENDERS if "all" in (args.methods or ()) else named or [name for name in CONTENDERS if name not in SLOW]
     methods, scores = list(dict.fromkeys(["input", *chosen])), []
@@ -63,7 +83,9 @@ def run(args: argparse.Namespace) -> int:
 
         for scene in scenes:
             depths: dict[str, Depth] = {}
-            for score, depth in compare(scene, sensor, methods, args.noise == "laplacian", args.seed, unavailable):
+            for score, depth in compare(
+                scene, sensor, methods, args.noise == "laplacian", args.seed, unavailable, args.auto, args.single
+            ):
                 scores.append(score)
                 depths |= {} if depth is None else {score.method: depth}
                 progress.step()

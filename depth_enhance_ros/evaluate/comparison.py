@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Depth
+from ..enhance.enhancer import SOLVERS
 from ..geometry.rig import cloud_of
 from ..sensor.model import Sensor
 from ..sensor.simulate import corrupt
-from .contenders import CONTENDERS
+from .contenders import CONTENDERS, ours
 from .measures import CloudError, rmse
 from .scenes import Scene
 
@@ -32,15 +33,23 @@ def compare(
     laplace: bool,
     seed: int,
     unavailable: Callable[[str, str], None],
+    auto: bool = False,
+    single: bool = False,
 ) -> Iterator[tuple[Score, Depth | None]]:
-    """Each method's score and left view. `unavailable` hears of those whose library is absent, and why."""
+    """Each method's score and left view. `unavailable` hears of those whose library is absent, and why.
+
+    `auto` and `single` leave our methods without the sensor's figures, and without the other view.
+    """
     rng = np.random.default_rng(seed)
     noisy = [corrupt(sensor, view, rng, laplace) for view in scene.truth]
     known = {side: np.where(np.isnan(noisy[side]), np.nan, view) for side, view in enumerate(scene.truth)}
     error = CloudError(cloud_of(scene.rig, known))
     for method in methods:
         try:
-            contender = CONTENDERS[method](sensor, scene.rig, noisy)
+            if method in SOLVERS:
+                contender = ours(method, Sensor.load("auto") if auto else sensor, scene.rig, noisy, single)
+            else:
+                contender = CONTENDERS[method](sensor, scene.rig, noisy)
         except ValueError as cause:
             unavailable(method, str(cause))
             continue

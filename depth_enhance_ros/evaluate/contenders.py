@@ -24,15 +24,13 @@ BILATERAL_RANGE, BILATERAL_DOMAIN = 4.0, 3.0
 MLS_SCALE, MLS_NORMAL_NEIGHBOURS = 9.0, 300
 
 
-def _ours(method: str, sensor: Sensor, rig: Rig, noisy: Sequence[Depth]) -> Contender:
+def ours(method: str, sensor: Sensor, rig: Rig, noisy: Sequence[Depth], single: bool = False) -> Contender:
+    Enhancer(sensor, rig, method).enhance_all(noisy)  # compiles
+    if single:
+        enhancers = [Enhancer(sensor, Rig.single(camera), method) for camera in rig.cameras]
+        return lambda views: [each.enhance(view).left for each, view in zip(enhancers, views, strict=True)]
     enhancer = Enhancer(sensor, rig, method)
-    enhancer.enhance(*noisy)  # compiles
-
-    def run(views: Sequence[Depth]) -> list[Depth]:
-        result = enhancer.enhance(*views)
-        return [depth for depth in (result.left, result.right) if depth is not None]
-
-    return run
+    return lambda views: enhancer.enhance_all(views).depths
 
 
 def _sinuq(sensor: Sensor, rig: Rig, noisy: Sequence[Depth]) -> Contender:
@@ -40,7 +38,7 @@ def _sinuq(sensor: Sensor, rig: Rig, noisy: Sequence[Depth]) -> Contender:
     z = noisy[0][np.isfinite(noisy[0])]
     noise = Noise(0.0, 0.0, float(np.sqrt(np.mean(sensor.noise.sigma(z) ** 2))), sensor.noise.correlation)
     quantizer = UniformQuantizer(float(np.mean(sensor.quantizer.width(z))))
-    return _ours("rows", replace(sensor, noise=noise, quantizer=quantizer), rig, noisy)
+    return ours("rows", replace(sensor, noise=noise, quantizer=quantizer), rig, noisy)
 
 
 def _stabilised(denoise: Callable[[Array], Array], sensor: Sensor) -> Contender:
@@ -104,8 +102,8 @@ def _librealsense(sensor: Sensor, rig: Rig, noisy: Sequence[Depth]) -> Contender
 
 CONTENDERS: dict[str, Callable[[Sensor, Rig, Sequence[Depth]], Contender]] = {
     "input": lambda sensor, rig, noisy: list,
-    "grid": partial(_ours, "grid"),
-    "rows": partial(_ours, "rows"),
+    "grid": partial(ours, "grid"),
+    "rows": partial(ours, "rows"),
     "sinuq": _sinuq,
     "librealsense": _librealsense,
     "bilateral": _bilateral,

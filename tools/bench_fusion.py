@@ -1,7 +1,6 @@
-"""What a posed second camera and earlier frames add and cost, and how honest sigma is."""
+"""What a posed second camera and earlier frames add, and how honest sigma is."""
 
 import argparse
-import time
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -72,23 +71,6 @@ def figures(name: str, sensor: Sensor, method: str) -> Iterator[tuple[str, float
         yield from temporal(label, [render(SOLIDS[name], camera, truth.shape, place) for place in path])
 
 
-def times(sensor: Sensor, method: str) -> None:
-    rng, size = np.random.default_rng(0), (848, 480)
-    level, posed = simulated(size=size), simulated(size=size, left_from_right=APART)
-    runs = {}
-    for label, scene, temporal in (("rectified", level, False), ("posed", posed, False), ("temporal", level, True)):
-        frames = [[corrupt(sensor, view, rng, unit=0.001) for view in scene.truth] for _ in range(4)]
-        runs[label] = Enhancer(sensor, scene.rig, method, temporal), frames
-    seconds = np.empty((45 if method == "grid" else 8, len(runs)))
-    for k, column in np.ndindex(seconds.shape):
-        enhancer, frames = list(runs.values())[column]
-        start = time.perf_counter()
-        enhancer.enhance(*frames[k % len(frames)])
-        seconds[k, column] = time.perf_counter() - start
-    for label, ratio in zip(runs, np.median(seconds[3:] / seconds[3:, :1], axis=0), strict=True):
-        print(f"{'frame time over rectified: ' + label:52}{ratio:8.2f}")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--method", default="grid")
@@ -98,7 +80,6 @@ def main() -> None:
     print(" " * 52 + "".join(f"{name:>8}" for name in SOLIDS))
     for row in zip(*(figures(name, sensor, args.method) for name in SOLIDS), strict=True):
         print(f"{row[0][0]:52}" + "".join(f"{value:8.2f}" for _, value in row), flush=True)
-    times(sensor, args.method)
 
 
 if __name__ == "__main__":
