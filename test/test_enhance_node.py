@@ -14,6 +14,7 @@ rclpy = pytest.importorskip("rclpy")
 from dds import Graph  # noqa: E402
 from rcl_interfaces.srv import DescribeParameters  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data  # noqa: E402
+from std_srvs.srv import Trigger  # noqa: E402
 
 from depth_enhance_ros import Sensor  # noqa: E402
 from depth_enhance_ros.evaluate.scenes import STEREO  # noqa: E402
@@ -86,15 +87,16 @@ def test_the_main_job(method, pair):
     assert pair.processes[0].log.count("frame:=left") == 1
 
 
-def test_the_noise_is_estimated_reported_and_saved(single, tmp_path):
-    single.set("sensor", "auto")
-    reports = single.diagnostics()
-    single.stream(lambda: reports and "left.noise_mm" in reports[-1], next(FIRST_FRAMES), sides=(0,))
+def test_the_noise_is_estimated_reported_and_saved(pair, tmp_path):
+    pair.set("sensor", "auto")
+    reports = pair.diagnostics()
+    seen = pair.until(lambda: reports)[-1]["processed"] + 2  # by then the sensor is auto
+    pair.stream(lambda: reports[-1]["processed"] > seen and "right.noise_mm" in reports[-1], next(FIRST_FRAMES))
     expected = 1000 * STEREO.noise.sigma(reports[-1]["left.noise_at_m"])
     assert reports[-1]["left.noise_mm"] == pytest.approx(expected, rel=0.5)
-    single.set("save_sensor", str(tmp_path / "camera.yaml"))
-    assert single.trigger("enhance_node/save_sensor").success
-    assert Sensor.load(tmp_path / "camera.yaml").quantizer.step == pytest.approx(STEREO.quantizer.step, rel=0.02)
+    pair.set("save_sensor", str(tmp_path / "camera.yaml"))
+    assert pair.call(Trigger, "enhance_node/save_sensor").success
+    assert Sensor.load(tmp_path / "camera_right.yaml").quantizer.step == pytest.approx(STEREO.quantizer.step, rel=0.02)
 
 
 def test_a_jump_back_a_silent_camera_and_its_return(pair):

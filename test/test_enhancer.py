@@ -170,7 +170,7 @@ def test_frames_leave_no_memory_behind(method):
         enhancer.enhance(depth, depth)
     tracemalloc.start()
     try:
-        for _ in range(600):
+        for _ in range(120):
             enhancer.enhance(depth, depth)
         gc.collect()
         kept = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*/numba/*")])

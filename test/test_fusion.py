@@ -8,7 +8,7 @@ from samples import CAMERA, error, room
 
 from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
 from depth_enhance_ros.evaluate.render import Ball, Plane, pose, render
-from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
+from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT, simulated
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.quantizers import UniformQuantizer
 from depth_enhance_ros.sensor.simulate import corrupt
@@ -60,6 +60,14 @@ def test_swapped_images_show_as_disagreement_and_do_no_harm(rng):
     result = Enhancer(STEREO, Rig.posed(CAMERA, CAMERA, APART)).enhance(right, left)
     assert result.agreement.disagreement > 0.2
     assert gain(result.right, left, TRUTH) < 1.02
+
+
+@pytest.mark.parametrize("name", SOLIDS)
+def test_an_inverted_pose_does_no_harm(name, rng):
+    truths = simulated(name, SHAPE[::-1], APART).truth
+    left, right = (corrupt(STEREO, truth, rng) for truth in truths)
+    result = Enhancer(STEREO, Rig.posed(CAMERA, CAMERA, np.linalg.inv(APART))).enhance(left, right)
+    assert gain(result.left, left, truths[0]) < 1.03
 
 
 def test_one_camera_of_a_pair_goes_on_alone(rng):

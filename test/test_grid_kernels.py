@@ -180,6 +180,7 @@ def test_the_estimate_is_confined_to_its_bin(name, rng):
 def test_each_pixel_takes_its_nodes_error(rng):
     layout, shares, depth = layout_of((5, 7)), rng.uniform(-4, 0, (5, 7)), rng.uniform(1, 3, (18, 26)).astype("f4")
     nodes, out = np.empty((5, layout[2]), np.float32), np.empty_like(depth)
-    uncertainty.node_errors(padded(shares, layout), padded(np.full((5, 7), -0.004), layout), layout, nodes)
-    uncertainty.pixel_errors(nodes, 2, depth, out)
+    mean = uncertainty.node_errors(padded(shares, layout), padded(np.full((5, 7), 0.008), layout), layout, nodes)
+    assert mean == pytest.approx(shares.mean())
+    uncertainty.pixel_errors(nodes, 2, 0.5, depth, out)
     np.testing.assert_allclose(out, 0.004 * np.kron(2**shares, np.ones((4, 4)))[:18, :26] * depth**2, rtol=0.032)

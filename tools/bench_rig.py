@@ -99,7 +99,7 @@ def timing() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", nargs="*", type=Path, help="real rigs")
-    parser.add_argument("--sensor", default="d455", help="of the real rigs")
+    parser.add_argument("--sensor", default="auto", help="of the real rigs")
     parser.add_argument("--seeds", default=5, type=int, help="how many simulated miscalibrations to try")
     args = parser.parse_args()
     simulated(args.seeds)

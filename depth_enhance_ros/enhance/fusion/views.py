@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...common.arrays import Array
 from ..workers import Workers
 from .alignment import align
 from .averaging import Averager
@@ -12,6 +13,7 @@ from .reprojection import Alignment
 
 # What a slightly wrong rig may be off by: three angles, three shifts, a depth scale and a disparity offset.
 PLAUSIBLE = np.array([0.03, 0.03, 0.03, 0.03, 0.03, 0.03, 0.02, 0.01])
+REFUSED = 2.5  # times that
 # The chi-square that a correction must reach. Noise alone gives about 8, and real cameras several times that.
 SIGNIFICANT = 80.0
 WORTHWHILE = 0.25  # standard deviations. White noise makes far smaller gaps significant, such as a guide's own bias
@@ -24,6 +26,13 @@ def align_views(own: Observation, other: Observation) -> Alignment:
     return given if own.view.refined else align(own, other, [given], PLAUSIBLE, SIGNIFICANT, WORTHWHILE)
 
 
+def _is_plausible(alignment: Alignment, given: Array) -> bool:
+    """A grossly wrong rig can still be brought to agree on a floor, and would then blur what stands on it."""
+    change = np.abs(alignment.pose - given)
+    sizes = change[:3, :3].max(), change[:3, 3].max(), abs(alignment.scale - 1), abs(alignment.offset)
+    return bool((sizes <= REFUSED * PLAUSIBLE[[0, 3, 6, 7]]).all())
+
+
 class Fuser:
     def __init__(self) -> None:
         self._averager: Averager | None = None
@@ -34,5 +43,6 @@ class Fuser:
         for other in partners:
             if self._averager is None or self._averager.layout != own.layout:
                 self._averager = Averager(own.layout)
-            fused = self._averager.average(fused, other, align_views(own, other), workers, tolerance)
+            if _is_plausible(alignment := align_views(own, other), own.view.pose_in(other.view)):
+                fused = self._averager.average(fused, other, alignment, workers, tolerance)
         return fused

@@ -17,7 +17,7 @@ from .graph import Graph
 from .metric import Metric, family_of, metric_for
 from .outliers import pull_in_outliers
 from .pyramid import downsample, residuals, upsample
-from .uncertainty import node_errors, pixel_errors
+from .uncertainty import node_errors, pixel_errors, plainness
 
 ROUGHNESS = 0.1  # the least share of real blotches' standard deviation that lies in grain
 
@@ -78,16 +78,12 @@ class Workspace:
         return replace(own, guide=self._guide)
 
     def solve(self, own: Observation, fused: Observation, strength: float, workers: Workers) -> Estimate:
-        view, layout, metric = (
-            own.view,
-            own.layout,
-            metric_for(family_of(own.correlation, own.stride), *noise_kind(own)),
-        )
+        family, errors = family_of(own.correlation, own.stride), self._errors.take()
+        metric = metric_for(family, *noise_kind(own))
         memory = self._sweep(own, fused, strength, metric, self.levels > 0, self._estimates[-1], workers)
-        errors = self._errors.take()
-        node_errors(memory, self._graph.sigma, layout, errors)
-        depth = self._to_pixels(view, strength, workers)
-        return Estimate(depth, partial(_sigma, errors, self.levels, depth, self._sigmas))
+        factor = plainness(node_errors(memory, self._graph.sigma, own.layout, errors), family)
+        depth = self._to_pixels(own.view, strength, workers)
+        return Estimate(depth, partial(_sigma, errors, self.levels, factor, depth, self._sigmas))
 
     def _sweep(
         self,
@@ -130,6 +126,6 @@ class Workspace:
         return depth
 
 
-def _sigma(errors: Array, levels: int, depth: Depth, arrays: Recycler) -> Depth:
-    pixel_errors(errors, levels, depth, out := arrays.take())
+def _sigma(errors: Array, levels: int, factor: float, depth: Depth, arrays: Recycler) -> Depth:
+    pixel_errors(errors, levels, factor, depth, out := arrays.take())
     return out
