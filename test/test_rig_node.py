@@ -37,7 +37,10 @@ def rig_rows(names, rig, instants):
 
 def rig_parameters(path, names, rig, **parameters):
     for name, pose in zip(names, rig.poses, strict=True):
-        parameters[f"{name}.pose"] = [*pose[:3, 3].tolist(), *Rotation.from_matrix(pose[:3, :3]).as_quat().tolist()]
+        parameters[f"{name}.pose"] = [
+            *pose[:3, 3].tolist(),
+            *Rotation.from_matrix(np.array(pose[:3, :3])).as_quat().tolist(),
+        ]
     path.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters | {"cameras": names, "cloud.frame": "rig"}}}))
     return path
 

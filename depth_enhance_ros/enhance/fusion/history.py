@@ -25,6 +25,7 @@ UNSEEN = 0.1  # by about this much the noise estimate falls short of the fixed s
 KEPT_IN_MOTION, SETTLING = 0.85, 0.85
 # The chi-squares at which the camera counts as moved, and as moving on. They are low, as a lag smears edges.
 MOVED, STILL_MOVING = 10.0, 3.0
+WHITE = 2.8  # times those for white noise, under which chance alone reaches about 6; under blotches it reaches less
 
 
 class History:
@@ -63,9 +64,9 @@ class History:
         starts = [Alignment(), *[self._motion] * (self._motion.pose is not IDENTITY)]
         if own.view.pose is not earlier.view.pose and np.abs(own.view.pose - earlier.view.pose).max() > 1e-3:
             starts.append(Alignment(own.view.pose_in(earlier.view)))
-        self._motion = align(
-            own, earlier, starts, PLAUSIBLE, STILL_MOVING if self._least > KEPT_IN_MOTION / 2 else MOVED
-        )
+        significant = STILL_MOVING if self._least > KEPT_IN_MOTION / 2 else MOVED
+        significant *= 1 + (WHITE - 1) * max(1 - own.correlation, 0)
+        self._motion = align(own, earlier, starts, PLAUSIBLE, significant)
         mean = averager.average(own, earlier, self._motion, workers, TOLERANCE)
         self._earlier = replace(mean, guide=None)
         # Error that is the same in every frame shows in no residual, and is still there for the solver to smooth.
