@@ -9,7 +9,7 @@ from scipy import ndimage
 from depth_enhance_ros import Sensor
 from depth_enhance_ros.enhance.grid import bins, outliers, pyramid, sweep, uncertainty
 from depth_enhance_ros.enhance.grid.holes import with_placeholders
-from depth_enhance_ros.enhance.grid.metric import metric_for
+from depth_enhance_ros.enhance.grid.metric import learned, metric_for, shares
 from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.sensor.terms import terms_of
 from depth_enhance_ros.simd.padded import layout_of, new_images, padded, pixels
@@ -79,6 +79,7 @@ def solve_chain(y, sigma, last, earlier, memory, weights):
 @pytest.mark.parametrize("slant", [0, 1, -1])
 def test_a_sweep_is_the_least_squares_solution_with_the_metrics_weights(kind, slant, rng):
     shape, weights = (36, 52), metric_for(*kind).weights[3]
+    floats = np.tensordot(shares(*kind[1:]), learned(kind[0])["weights"], 1)[3].astype(float)
     layout, y = layout_of(shape, 8), readings(shape, rng, missing=0)
     sigma = np.where(rng.random(shape) < 0.05, -1, 1) * rng.uniform(0.0008, 0.0012, shape)
     last, earlier = (y + rng.normal(0, 0.0005, shape) for _ in range(2))
@@ -88,9 +89,7 @@ def test_a_sweep_is_the_least_squares_solution_with_the_metrics_weights(kind, sl
     sweep.sweep(*arguments, *outputs, 0, -(-geometry[2] // WIDTH))
     for start in (0, 7, 15) if slant >= 0 else (36, 43, 51):
         chain = np.arange(36), start + slant * np.arange(36)
-        rows, targets, memory = solve_chain(
-            *(each[chain].astype(float) for each in images), weights[:, 0].astype(float)
-        )
+        rows, targets, memory = solve_chain(*(each[chain].astype(float) for each in images), floats)
         first_slope = np.eye(1, 72, 36) / (sweep.OUTSIDE * 2**sweep.MOST) ** 0.5  # as the filter starts
         expected = np.linalg.lstsq(np.r_[rows, first_slope], np.r_[targets, 0], rcond=1e-15)[0][:36]
         known = images[1][chain] > 0

@@ -2,11 +2,13 @@
 
 import numba
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from depth_enhance_ros.simd import padded, vector
 from depth_enhance_ros.simd.memory import gather_pairs, load, store
+from depth_enhance_ros.simd.perceptron import PAIRED, Perceptron
 from depth_enhance_ros.simd.vector import WIDTH, evens, exp2, log2, odds, zip_high, zip_low
 
 
@@ -42,6 +44,29 @@ def test_a_padded_image_transposes_and_inverts_and_keeps_its_border(height, widt
     np.testing.assert_array_equal(turned, padded.padded(image.T, turned_layout))
     padded.to_depth(padded.padded(image, layout), layout, depth, 0, height)
     np.testing.assert_allclose(depth, 1 / image, rtol=1e-6)
+
+
+@pytest.mark.parametrize("paired", {False, PAIRED})
+def test_the_perceptron_holds_over_the_whole_range_of_its_inputs_and_any_weights(paired, rng):
+    perceptron, out = Perceptron(3, 1, 6, 2, paired), np.empty((2, WIDTH), "f4")
+    evaluate = perceptron.evaluate
+
+    @numba.njit
+    def run(weights, x, out):
+        first, second = evaluate(weights, (load(x, 0), load(x, WIDTH), load(x, 2 * WIDTH), load(x, 3 * WIDTH)))
+        store(out, 0, first)
+        store(out, WIDTH, second)
+
+    for reach in (4, 125) * 50:
+        first, second = rng.normal(size=(5, 6)) * 10 ** rng.uniform(-4, 2, (5, 1)), rng.normal(size=(7, 2))
+        x = np.r_[2 ** rng.uniform(-reach, reach, (3, WIDTH)), rng.uniform(-2, 2, (1, WIDTH)) * reach].astype("f4")
+        mantissa, exponent = np.frexp(x[:3])
+        inputs = np.r_[np.ones((1, WIDTH)), exponent + 2 * mantissa - 2 + 0.04296875, x[3:]]
+        expected = second.T @ np.r_[np.ones((1, WIDTH)), np.maximum(first.T @ inputs, 0)]
+        run(perceptron.packed(np.r_[first.ravel(), second.ravel()]), x, out)
+        sizes = np.abs(first[1:]).sum(axis=0) + np.abs(first[0]) / 256
+        allowed = np.abs(second[1:]).T @ sizes * ((1 / 256 + reach / 1e4) if paired else 1e-3) + 1e-5
+        assert (np.abs(out - expected) <= allowed[:, None]).all()
 
 
 def test_the_width_suits_the_processor():

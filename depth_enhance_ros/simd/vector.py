@@ -124,15 +124,18 @@ clip = _ternary(lambda builder, a, low, high: _smaller(builder, larger(builder, 
 where = _ternary(lambda builder, test, a, b: builder.select(builder.fcmp_ordered(">", test, constant(0)), a, b))
 
 # A float's bits, read as an integer, are its logarithm to within 0.043. exp2 takes -126 to 127.
-_ONE, _BIAS = 2.0**23, 126.95703125
-log2 = _unary(
-    lambda builder, a: multiply_add(
-        builder, builder.sitofp(builder.bitcast(a, INTS), FLOATS), constant(1 / _ONE), constant(-_BIAS)
-    )
-)
+_ONE, LOG2_BIAS = 2.0**23, 126.95703125
+
+
+def rough_log2(builder: Any, a: Any) -> Any:
+    bits = builder.sitofp(builder.bitcast(a, INTS), FLOATS)
+    return multiply_add(builder, bits, constant(1 / _ONE), constant(-LOG2_BIAS))
+
+
+log2 = _unary(rough_log2)
 exp2 = _unary(
     lambda builder, a: builder.bitcast(
-        builder.fptosi(multiply_add(builder, a, constant(_ONE), constant(_BIAS * _ONE)), INTS), FLOATS
+        builder.fptosi(multiply_add(builder, a, constant(_ONE), constant(LOG2_BIAS * _ONE)), INTS), FLOATS
     )
 )
 

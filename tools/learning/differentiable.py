@@ -17,7 +17,6 @@ from depth_enhance_ros.enhance.grid.graph import SLANTS
 from depth_enhance_ros.enhance.grid.metric import ROWS
 from depth_enhance_ros.enhance.grid.sweep import HIDDEN, INPUTS, OUTPUTS, REACH
 from depth_enhance_ros.simd.memory import load, store
-from depth_enhance_ros.simd.perceptron import in_lanes
 from depth_enhance_ros.simd.vector import WIDTH, absolute, arange, clip, exp2, log2, maximum, minimum, splat, where
 
 PITCH = 80  # of an example, whose last row and column are 0
@@ -231,7 +230,7 @@ class Sweeps(torch.autograd.Function):
             inputs, geometry = _oriented(state, direction), s.chains(LAYOUT, SLANTS.get(direction, 0))
             outputs, strips = np.zeros_like(inputs[:, :2]), -(-geometry[2] // WIDTH)
             for (reading, last, earlier, memory, sigma), row, out in zip(
-                inputs, in_lanes(ctx.weights[:, k]), outputs, strict=True
+                inputs, s.PERCEPTRON.packed(ctx.weights[:, k]), outputs, strict=True
             ):
                 s.sweep(
                     reading,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...common.arrays import Array
-from ...simd.perceptron import in_lanes
+from .sweep import PERCEPTRON
 
 LEARNED = Path(__file__).parent
 COLUMNS, ROWS, DIAGONAL, ANTIDIAGONAL = range(4)
@@ -28,7 +28,7 @@ _ONE_HOT = {size: np.eye(size) for size in (3, 4)}
 @dataclass(frozen=True)
 class Metric:
     directions: tuple[int, ...]
-    weights: Array  # for each sweep, as simd.perceptron takes it
+    weights: Array  # for each sweep, packed
     mix: tuple[float, float]  # the shares of the last sweep but one and but two in the estimate
 
 
@@ -57,4 +57,4 @@ def metric_for(family: str, correlation: float, rounding: float, grain: float) -
 def _metric_for(family: str, correlation: float, rounding: float, grain: float) -> Metric:
     blend = shares(correlation, rounding, grain)
     weights, mix = (np.einsum("k,k...->...", blend, learned(family)[key]) for key in ("weights", "mix"))
-    return Metric(DIRECTIONS[family], in_lanes(weights), (float(mix[0]), float(mix[1])))
+    return Metric(DIRECTIONS[family], PERCEPTRON.packed(weights), (float(mix[0]), float(mix[1])))

@@ -15,10 +15,11 @@ from ...common.arrays import Array
 from ...common.jit import kernel
 from ...simd.memory import load, prefetch, store
 from ...simd.padded import Layout, aligned
-from ...simd.perceptron import perceptron
-from ...simd.vector import WIDTH, absolute, clip, exp2, log2, maximum, minimum, splat, where
+from ...simd.perceptron import Perceptron
+from ...simd.vector import WIDTH, absolute, clip, exp2, maximum, minimum, splat, where
 
 INPUTS, HIDDEN, OUTPUTS = 14, 12, 5
+SIZES = 11  # the inputs that count by their logarithms
 REACH = 6  # nodes to each side that features span; the images need a border of two more
 FLOOR = 2.0**-4  # is added to a feature, in standard deviations, before its logarithm is taken
 # log2 of variances, in that of a reading
@@ -29,7 +30,8 @@ OUTSIDE = 1e-6  # the variance of the border's zeros
 RESIDUAL, DATA, VARIANCE, VALUE_GAIN, SLOPE_GAIN, PULL, NODE = range(0, 7 * WIDTH, WIDTH)
 AHEAD = 16  # nodes by which loads are prefetched
 
-_metric = perceptron(HIDDEN, OUTPUTS)
+PERCEPTRON = Perceptron(SIZES, INPUTS - SIZES, HIDDEN, OUTPUTS)
+_metric = PERCEPTRON.evaluate
 
 
 def chains(layout: Layout, slant: int) -> tuple[int, int, int]:
@@ -106,17 +108,17 @@ def sweep(
             trust, step, bend, note, blend = _metric(
                 weights,
                 (
-                    log2(absolute(rise) * scale + FLOOR),
-                    log2(minimum(absolute(here), absolute(there)) * scale + FLOOR),
-                    log2(maximum(absolute(here), absolute(there)) * scale + FLOOR),
-                    log2(earlier_jump * scale + FLOOR),
-                    log2(reading_jump * scale + FLOOR),
-                    log2(absolute((u3 - u1) - (u0 - u_2)) * scale + FLOOR),
-                    log2(absolute(far_curve) * scale + FLOOR),
-                    log2(absolute(there - here) * (scale * (1 / 3)) + FLOOR),
-                    log2(absolute(y0 - u0) * scale + FLOOR),
-                    log2(absolute(u0 - v0) * scale + FLOOR),
-                    log2(absolute(residuals) * scale + FLOOR),
+                    absolute(rise) * scale + FLOOR,
+                    minimum(absolute(here), absolute(there)) * scale + FLOOR,
+                    maximum(absolute(here), absolute(there)) * scale + FLOOR,
+                    earlier_jump * scale + FLOOR,
+                    reading_jump * scale + FLOOR,
+                    absolute((u3 - u1) - (u0 - u_2)) * scale + FLOOR,
+                    absolute(far_curve) * scale + FLOOR,
+                    absolute(there - here) * (scale * (1 / 3)) + FLOOR,
+                    absolute(y0 - u0) * scale + FLOOR,
+                    absolute(u0 - v0) * scale + FLOOR,
+                    absolute(residuals) * scale + FLOOR,
                     load(memory, at),
                     load(memory, at + stride),
                     hole + where(load(sigma, at + stride), 0.0, 1.0),
