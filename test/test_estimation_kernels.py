@@ -10,13 +10,15 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from samples import room
 from scipy import ndimage
 
+from depth_enhance_ros import Sensor
+from depth_enhance_ros.enhance.readings import rounding_unit
 from depth_enhance_ros.estimation import frame_difference, gain, local_noise, noisy_surfaces, variogram
 from depth_enhance_ros.estimation.inverse_depth import InverseDepth
 from depth_enhance_ros.estimation.noise_curve import NoiseCurve
 from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.simulate import corrupt
-from depth_enhance_ros.sensor.terms import terms_of
+from depth_enhance_ros.sensor.terms import rounding_share, terms_of
 from depth_enhance_ros.simd.padded import padded, pixels
 
 
@@ -145,3 +147,14 @@ def test_a_surface_is_noisier_only_if_its_whole_variogram_is(patch, expected, rn
     excess, _ = noisy_surfaces.surface_excess(tiles, np.full((8, 16), np.log2(STEREO.spread(2) / 4), "f4"), 3.0)
     assert not excess[:, :7].any()
     assert np.median(excess[1:-1, 9:-1]) == pytest.approx(expected, abs=0.25)
+
+
+@pytest.mark.parametrize("name", ["d435", "kinect_v1", "paper"])
+@pytest.mark.parametrize("unit", [0.0, 0.001])
+def test_the_last_rounding_is_read_from_the_values_and_has_its_share_of_the_variance(name, unit, rng):
+    sensor, z = Sensor.load(name), rng.uniform(0.3, 60, 200)
+    z = (z.round(3) if unit else z).astype(np.float32)
+    assert rounding_unit(z.reshape(10, 20)) == unit
+    expected = 1 - np.mean((sensor.noise.sigma(z) / sensor.spread(z, unit)) ** 2)
+    assert rounding_share(terms_of(sensor, unit), z) == pytest.approx(expected, rel=1e-3)
+    assert rounding_share(terms_of(sensor, unit), z[:0]) == 0

@@ -6,7 +6,7 @@ from samples import CAMERA
 from scipy import ndimage
 
 from depth_enhance_ros import Camera, Sensor
-from depth_enhance_ros.enhance.fusion.alignment import align
+from depth_enhance_ros.enhance.fusion.alignment import align, gauss_newton_step
 from depth_enhance_ros.enhance.fusion.averaging import Averager
 from depth_enhance_ros.enhance.fusion.observation import observe
 from depth_enhance_ros.enhance.fusion.reprojection import Alignment, Reprojection
@@ -85,3 +85,13 @@ def test_alignment_recovers_a_pose_and_leaves_a_right_one_alone():
     assert align(own, other, [true], PLAUSIBLE, SIGNIFICANT) is true
     wrong = Alignment(true.pose @ pose((0.01, 0, 0), yaw=1, pitch=1))
     assert align(own, other, [wrong], PLAUSIBLE, SIGNIFICANT).pose == pytest.approx(true.pose, abs=0.008)
+
+
+@pytest.mark.parametrize("observed", [0, 3, 200])
+def test_a_gauss_newton_step_solves_the_normal_equations_under_the_prior(observed, rng):
+    jacobian, moved = rng.normal(size=(observed, 9)) * 10 ** rng.uniform(0, 4, 9), rng.normal(0, 0.01, 8)
+    system, prior, step = jacobian.T @ jacobian, np.diag(PLAUSIBLE**-2.0), np.empty(8)
+    gradient = system[:-1, -1] / 5 - prior @ moved
+    expected = np.linalg.solve(system[:-1, :-1] / 5 + prior, gradient)
+    assert gauss_newton_step(system, 5.0, PLAUSIBLE, moved, step) == pytest.approx(expected @ gradient)
+    assert step == pytest.approx(expected)

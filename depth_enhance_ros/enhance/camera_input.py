@@ -41,4 +41,4 @@ class CameraInput:
         if corrected.depth is not inverse.depth:
             self._changed.load(corrected.depth)
             corrected = replace(corrected, inverse=self._changed)
-        return view, replace(corrected, refined=True) if any(correction.values) else corrected
+        return view, corrected

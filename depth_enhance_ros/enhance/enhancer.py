@@ -130,12 +130,14 @@ class Enhancer:
             raise ValueError("depths holds no image; at least one camera must have one")
         stamp = None if stamp is None else finite("stamp", stamp)
         rig = self._rig if poses is None else _moved(self._rig, poses)
-        corrections = self.corrections
+        corrections, strength = self.corrections, max(self._strength, FAINTEST)
 
-        def read(index: int) -> tuple[View, View]:
-            return self._inputs[index].read(images[index], rig.cameras[index], rig.poses[index], corrections[index])
+        def read(k: int, helpers: Workers) -> tuple[View, View]:
+            view, corrected = self._inputs[k].read(images[k], rig.cameras[k], rig.poses[k], corrections[k])
+            self._solver.observe(corrected, strength, helpers)
+            return view, corrected
 
-        views, corrected = map(list, zip(*self._workers.map(read, list(images)), strict=True))
+        views, corrected = map(list, zip(*self._workers.share(read, list(images)), strict=True))
         shapes = [np.shape(image) for image in images.values()]
         if rig.kind == "rectified" and len(set(shapes)) > 1:
             raise ValueError(f"rectified images have one shape, but these have {shapes}; use a posed rig")
@@ -143,14 +145,14 @@ class Enhancer:
         for index in images if self._histories else ():
             self._histories[index].advance(stamp)
         corrected = with_partners(corrected, rig.kind == "rectified")
-        estimates = self._solver.solve(corrected, max(self._strength, FAINTEST), self._workers)
+        estimates = self._solver.solve(corrected, strength, self._workers)
         if self._refiner:
             frames = [Frame(view, estimate.depth) for view, estimate in zip(views, estimates, strict=True)]
             self._refiner.observe(frames, stamp)
         if self._fill:
             triples = list(zip(corrected, estimates, images.values(), strict=True))
             estimates = self._workers.map(lambda each: self._filled(*each), triples)
-        refined = [pose @ correction.pose for pose, correction in zip(rig.poses, corrections, strict=True)]
+        refined = [correction.refined(pose) for pose, correction in zip(rig.poses, corrections, strict=True)]
         if self._decimate > 1:
             rig = replace(rig, cameras=tuple(decimated_camera(camera, self._decimate) for camera in rig.cameras))
         return Result(rig, refined, corrected, estimates)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, Depth
+from ..common.jit import kernel
 from ..common.limits import check_image_size
 from ..sensor.model import Sensor
 
@@ -27,6 +28,8 @@ def float_image(name: str, image: ArrayLike) -> Depth:
     if image.dtype.kind != "f":
         raise ValueError(f"{name} must hold metres as floats, not {image.dtype}; multiply it by the depth unit")
     check_image_size(image.shape[1], image.shape[0])
+    if image.dtype == np.float32:
+        return np.ascontiguousarray(image)
     with np.errstate(over="ignore", invalid="ignore"):
         return np.ascontiguousarray(image, np.float32)
 
@@ -58,8 +61,15 @@ def rounding_unit(depth: Depth) -> float:
 
     Read from the values, so that an integer image and its float copy give the same result.
     """
-    units = sample(depth, SAMPLES // 4) / MILLIMETRE
-    return 0.0 if (np.abs(units - np.rint(units)) > 0.02).any() else MILLIMETRE
+    return MILLIMETRE if _are_whole(sample(depth, SAMPLES // 4), MILLIMETRE) else 0.0
+
+
+@kernel
+def _are_whole(readings: Array, unit: float) -> bool:
+    off = 0
+    for k in range(len(readings)):
+        off += abs(readings[k] / unit - np.rint(readings[k] / unit)) > 0.02
+    return off == 0
 
 
 def sample(depth: Depth, count: int = SAMPLES) -> Array:

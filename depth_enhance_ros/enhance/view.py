@@ -10,9 +10,10 @@ from ..common.arrays import Array, Depth
 from ..estimation.estimator import FrameNoise
 from ..estimation.inverse_depth import InverseDepth
 from ..geometry.camera import Camera
+from ..geometry.poses import relative_pose
 from ..sensor.model import Sensor
 from ..sensor.noise import second_difference_share
-from ..sensor.terms import Terms, terms_of
+from ..sensor.terms import Terms, rounding_share, terms_of
 from .readings import SAMPLES, sample
 
 
@@ -41,10 +42,7 @@ class View:
     @cached_property
     def rounding(self) -> float:
         """The share of a reading's variance that is due to quantization, at the depths that the view holds."""
-        z = sample(self.depth, SAMPLES // 4)
-        return (
-            float(1 - np.mean((self.sensor.noise.sigma(z) / self.sensor.spread(z, self.unit)) ** 2)) if z.size else 0.0
-        )
+        return rounding_share(self.terms, sample(self.depth, SAMPLES // 4))
 
     @cached_property
     def grain(self) -> float:
@@ -55,7 +53,7 @@ class View:
 
     def pose_in(self, other: "View") -> Array:
         """The 4x4 that takes this camera's points to the other one's frame."""
-        return np.linalg.inv(other.pose) @ self.pose
+        return relative_pose(self.pose, other.pose)
 
 
 @dataclass(frozen=True)

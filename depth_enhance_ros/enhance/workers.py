@@ -3,8 +3,9 @@
 import ctypes
 import os
 import sys
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
 
@@ -26,6 +27,7 @@ class Workers:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self.count = count or cores or 1
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1), "depth_enhance")
+        self._thread = threading.local()
         self._teams: dict[tuple[int, int], Workers] = {}
 
     def share(self, function: Callable[[Item, "Workers"], Output], items: Sequence[Item]) -> list[Output]:
@@ -55,7 +57,8 @@ class Workers:
             return [function(item) for item in items[lane::lanes]]
 
         def run_beside(lane: int) -> list[Output]:
-            if elsewhere:
+            if elsewhere and elsewhere != getattr(self._thread, "cores", None):
+                self._thread.cores = elsewhere
                 with suppress(OSError):
                     os.sched_setaffinity(0, elsewhere)
             return run(lane)
@@ -65,6 +68,7 @@ class Workers:
         try:
             outputs = [run(0)]
         finally:
-            wait(others)  # no thread may still be writing to shared buffers when an error goes up
+            for future in others:  # no thread may still be writing to shared buffers when an error goes up
+                future.exception()
         outputs += [future.result() for future in others]
         return [outputs[index % lanes][index // lanes] for index in range(len(items))]

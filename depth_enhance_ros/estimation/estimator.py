@@ -19,7 +19,8 @@ from .variogram import TILE, variograms
 
 # Frames are counted and no clock is read, so that a recording gives what the live camera gave.
 KEPT = 0.88  # of the earlier frames' weight, at each update
-SETTLING, UPDATE_EVERY = 8, 3  # frames, each of which updates the estimate; and how often later ones do
+SETTLING = 8  # frames, each of which updates the estimate
+UPDATE_EVERY = {True: 3, False: 6}  # later frames: if the estimate is in use, and if it is only reported
 # The first frames, and how often later ones, at which the quantizer is looked for and frames are compared.
 QUANTIZER_DUE, DIFFERENCE_DUE = ((1, 4), 30), ((1, 3), 6)
 LEAST_NOISE = 0.03  # of the rounding error; less cannot be told from none
@@ -72,15 +73,13 @@ class NoiseEstimator:
             self._note(changing)
         if _is_due(frame + 1, *DIFFERENCE_DUE):
             self._difference.keep(inverse)
-        without_shape = self._without_shape(local)
-        if due := frame < SETTLING or frame % UPDATE_EVERY == 0:
-            self._fit(without_shape, unit, KEPT if frame < SETTLING else KEPT**2)
-        local = without_shape if auto else local
+        local = self._without_shape(local) if auto else local
+        if due := frame < SETTLING or frame % UPDATE_EVERY[auto] == 0:
+            self._fit(local if auto else self._without_shape(local), unit, KEPT if frame < SETTLING else KEPT**2)
         sensor, spacing = self.sensor, inverse.density**-0.5
         correlation = sensor.noise.correlation
-        if (
-            spacing > 1 and not auto
-        ):  # a file describes the camera's own pixels, which may or may not have been spread out
+        # A file describes the camera's own pixels, which may or may not have been spread out.
+        if spacing > 1 and not auto:
             correlation = min(max(local.correlation, correlation), (correlation + 0.5) * spacing)
         rough_shape = auto and self._latest("excess") > MISTAKEN
         gain, departure = local_gain(tiles, local, terms_of(sensor, unit), correlation, IGNORED[auto], not rough_shape)

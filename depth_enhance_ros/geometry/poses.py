@@ -1,6 +1,7 @@
 """Rigid transforms in the forms that ROS gives them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,18 @@ def pose_matrix(values: Sequence[float]) -> Array:
     matrix = np.eye(4)
     matrix[:3, :3], matrix[:3, 3] = Rotation.from_quat(values[3:]).as_matrix(), values[:3]
     return matrix
+
+
+def relative_pose(pose: Array, reference: Array) -> Array:
+    """The read-only 4x4 that takes points of `pose`'s frame to `reference`'s."""
+    return _relative_pose(*(np.asarray(each, float).tobytes() for each in (pose, reference)))
+
+
+@lru_cache(64)  # most cameras stay where they are
+def _relative_pose(pose: bytes, reference: bytes) -> Array:
+    relative = np.linalg.inv(np.frombuffer(reference).reshape(4, 4)) @ np.frombuffer(pose).reshape(4, 4)
+    relative.flags.writeable = False
+    return relative
 
 
 def transform_matrix(transform: Any) -> Array:

@@ -11,6 +11,7 @@ from ..common.arrays import Array, Depth
 from ..common.checks import finite
 from .camera import Camera
 from .cloud import joint_cloud
+from .poses import relative_pose
 
 MIN_BASELINE, MAX_BASELINE = 0.001, 10.0
 MAX_SPAN = 30.0  # metres between any two cameras; more is taken for millimetres
@@ -71,9 +72,7 @@ class Rig:
     @property
     def left_from_right(self) -> Array:
         """The 4x4 that takes the second camera's points to the first one's frame."""
-        pose = np.linalg.inv(self.poses[0]) @ self.poses[1] if len(self.poses) > 1 else np.eye(4)
-        pose.flags.writeable = False
-        return pose
+        return relative_pose(self.poses[:2][-1], self.poses[0])
 
     @property
     def baseline(self) -> float:

@@ -2,8 +2,9 @@
 
 from functools import lru_cache
 
+from ..common.arrays import Array
 from ..common.jit import kernel
-from ..simd.vector import Vector, maximum
+from ..simd.vector import WIDTH, Vector, lane_sum, maximum, splat
 from .model import Sensor
 
 # alpha, mu, kappa, the quantizer's three width terms, and the last rounding
@@ -37,3 +38,13 @@ def variance_at(terms: Terms, shares: tuple[float, float], w: Vector) -> Vector:
     noise = noise_at(terms, w)
     width, unit = bins_at(terms, w)
     return noise * noise * shares[0] + (width * width + unit * unit) * (shares[1] / 12)
+
+
+@kernel
+def rounding_share(terms: Terms, depths: Array) -> float:
+    """The mean share of a reading's variance that is due to quantization; 0 without readings."""
+    total = splat(0.0)
+    for k in range(len(depths)):
+        w = splat(1 / depths[k])
+        total += variance_at(terms, (0.0, 1.0), w) / variance_at(terms, (1.0, 1.0), w)
+    return lane_sum(total) / (WIDTH * max(len(depths), 1))

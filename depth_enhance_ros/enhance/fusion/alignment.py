@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.jit import kernel
 from .observation import Observation
 from .reprojection import UNKNOWNS, Alignment, Reprojection
 
@@ -28,16 +29,14 @@ def align(
     may be off. It holds still what the scene leaves free.
     """
     reprojection, row_step = Reprojection(own, other), max(own.layout[0] * own.layout[1] // SAMPLES, 1)
-    blotch = np.sqrt(own.blotch_area)
-    redundancy, prior = blotch * max(blotch / row_step, 1), np.diag(plausible**-2.0)
+    blotch = own.blotch_area**0.5
+    redundancy = blotch * max(blotch / row_step, 1)
 
     def solve(alignment: Alignment, width: float, moved: Array) -> tuple[Array, float, float, float]:
         """The step, its chi-square, the sum of the robust weights and the mean squared residual."""
         system, inliers = reprojection.normal_equations(alignment, width, row_step)
-        scatter = system[-1, -1] / max(inliers, 1.0) + 0.01
-        gradient = system[:-1, -1] / redundancy - prior @ moved
-        step = np.linalg.solve(system[:-1, :-1] / redundancy + prior, gradient)
-        return step, float(step @ gradient) / scatter, inliers, scatter
+        scatter, step = system.item(-1) / max(inliers, 1.0) + 0.01, np.empty(UNKNOWNS)
+        return step, gauss_newton_step(system, redundancy, plausible, moved, step) / scatter, inliers, scatter
 
     moved = np.zeros(UNKNOWNS)
     trials = [solve(starts[0], JUDGING, moved)]
@@ -56,6 +55,25 @@ def align(
         if gain < CONVERGED and width == JUDGING:
             break
     return alignment if reached >= 0.98 * inliers else starts[best]
+
+
+@kernel
+def gauss_newton_step(system: Array, redundancy: float, plausible: Array, moved: Array, step: Array) -> float:
+    """Solves `system` in place, with the prior, and gives the step's chi-square. Calling LAPACK takes far longer."""
+    size, chi_square = len(step), 0.0
+    for i in range(size):
+        system[i, i] += redundancy / plausible[i] ** 2
+        system[i, size] -= redundancy / plausible[i] ** 2 * moved[i]
+    for i in range(size):
+        chi_square += system[i, size] ** 2 / system[i, i]
+        for row in range(i + 1, size):
+            for column in range(row, size + 1):
+                system[row, column] -= system[i, row] / system[i, i] * system[i, column]
+    for i in range(size - 1, -1, -1):
+        step[i] = system[i, size] / system[i, i]
+        for row in range(i):
+            system[row, size] -= system[row, i] * step[i]
+    return chi_square / redundancy
 
 
 def _stepped(alignment: Alignment, step: Array) -> Alignment:

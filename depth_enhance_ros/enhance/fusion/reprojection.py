@@ -78,18 +78,17 @@ class Reprojection:
         sums = np.zeros(SUMS * (WIDTH + 1), np.float32)
         rows = row_step // 2, self._own.layout[0], row_step
         self._run(self._numbers(alignment), width, sums, sums[SUMS * WIDTH :], *rows)
-        totals = sums[SUMS * WIDTH :].astype(float)
-        return totals[_SYMMETRIC], float(totals[-1])
+        return sums.take(_SYMMETRIC).astype(float), sums.item(-1)
 
     def _numbers(self, alignment: Alignment) -> Array:
-        pose = alignment.pose
-        centre = -pose[:3, 3] @ pose[:3, :3]
-        return np.concatenate(
-            [pose[:3].ravel(), centre, (alignment.scale, alignment.offset), self._lenses], dtype=np.float32
-        )
+        x, y, z, _ = alignment.pose.tolist()
+        centre = [-(x[3] * x[k] + y[3] * y[k] + z[3] * z[k]) for k in range(3)]
+        return np.array([*x, *y, *z, *centre, alignment.scale, alignment.offset, *self._lenses], np.float32)
 
 
-_SYMMETRIC = np.array([[max(p, q) * (max(p, q) + 1) // 2 + min(p, q) for q in range(9)] for p in range(9)])
+_SYMMETRIC = SUMS * WIDTH + np.array(
+    [[max(p, q) * (max(p, q) + 1) // 2 + min(p, q) for q in range(9)] for p in range(9)]
+)
 
 
 @kernel

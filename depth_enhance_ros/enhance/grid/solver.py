@@ -1,15 +1,14 @@
 """The steps of the `grid` method."""
 
+from bisect import bisect
 from collections.abc import Sequence
-
-import numpy as np
 
 from ..fusion.history import History
 from ..fusion.observation import Observation
 from ..fusion.views import Fuser
 from ..view import Estimate, View
 from ..workers import Workers
-from .workspace import Workspace
+from .workspace import Workspace, needs_guide
 
 # The correlations, in pixels, from which the nodes lie 2, 4 and 8 pixels apart.
 COARSER_FROM = (2.0, 3.7, 8.0)
@@ -21,37 +20,42 @@ class GridSolver:
     def __init__(self, histories: Sequence[History]) -> None:
         self._histories = histories
         self._workspaces: dict[int, tuple[object, Workspace]] = {}
+        self._observed: dict[int, Observation] = {}
         self._fusers: dict[int, Fuser] = {}
 
+    def observe(self, view: View, strength: float, workers: Workers) -> None:
+        """The part of `solve` that needs no other view, and that leaves no trace if the frame is then refused."""
+        # Put the nodes as far apart as the noise's correlation allows.
+        self._observed[view.index] = self._workspace(view).observe(view, strength, workers)
+
     def solve(self, views: Sequence[View], strength: float, workers: Workers) -> list[Estimate]:
-        def begin(view: View, helpers: Workers) -> tuple[Workspace, Observation, Observation]:
-            # Put the nodes as far apart as the noise's correlation allows.
-            workspace = self._workspace(view)
-            own = workspace.observe(view, strength, helpers)
-            if view.partners:
-                own = workspace.guided(own, strength, helpers)
+        own = {view.index: self._observed.pop(view.index) for view in views}
+        merged, workspaces = dict(own), {index: self._workspaces[index][1] for index in own}
+
+        def begin(view: View, helpers: Workers) -> None:
+            k = view.index
+            if view.partners and needs_guide(own[k]):
+                own[k] = workspaces[k].guided(own[k], strength, helpers)
             # Average in the earlier frames where they still agree.
-            return workspace, own, self._histories[view.index].merge(own, helpers) if self._histories else own
+            merged[k] = self._histories[k].merge(own[k], helpers) if self._histories else own[k]
 
         def finish(view: View, helpers: Workers) -> Estimate:
-            workspace, own, merged = begun[view.index]
+            k = view.index
             # Average in the other cameras where they see the same surface.
-            partners = [begun[index][2] for index in view.partners]
-            fused = self._fusers.setdefault(view.index, Fuser()).fuse(merged, partners, helpers)
+            fused = self._fusers.setdefault(k, Fuser()).fuse(merged[k], [merged[n] for n in view.partners], helpers)
             # Sweep the graph in four directions, keep each node near its bin, and return to the pixels.
-            return workspace.solve(own, fused, strength, helpers)
+            return workspaces[k].solve(own[k], fused, strength, helpers)
 
-        begun = dict(zip((view.index for view in views), workers.share(begin, views), strict=True))
+        if self._histories or any(map(needs_guide, own.values())):  # each hand-over between threads takes time
+            workers.share(begin, views)
         return workers.share(finish, views)
 
     def _workspace(self, view: View) -> Workspace:
         layout, workspace = self._workspaces.get(view.index, (None, None))
-        slack = np.array([1, 1 / HYSTERESIS, HYSTERESIS]) if view.noise.estimated else np.ones(3)
+        scale, slack = view.correlation * view.noise.coarsening, HYSTERESIS if view.noise.estimated else 1.0
         room = max(min(view.depth.shape) // SMALLEST, 1).bit_length() - 1
-        levels, least, most = np.minimum(
-            np.searchsorted(COARSER_FROM, view.correlation * view.noise.coarsening * slack, "right"), room
-        )
+        levels, least, most = (min(bisect(COARSER_FROM, scale * each), room) for each in (1, 1 / slack, slack))
         if workspace is None or layout != view.inverse.layout or not least <= workspace.levels <= most:
-            workspace = Workspace(view.inverse.layout, int(levels))
+            workspace = Workspace(view.inverse.layout, levels)
             self._workspaces[view.index] = view.inverse.layout, workspace
         return workspace

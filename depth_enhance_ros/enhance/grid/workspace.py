@@ -30,8 +30,14 @@ def grain_shares(view: View, level: int, strength: float) -> tuple[float, float]
 
 def noise_kind(own: Observation) -> tuple[float, float, float]:
     """The correlation and rounding's share of the variance, at the nodes; and the pixels' grain."""
-    noise, rounding = np.multiply(pooled_shares(own.view, own.stride), (1 - own.view.rounding, own.view.rounding))
-    return own.correlation, float(rounding / (noise + rounding)), own.view.grain
+    of_noise, of_rounding = pooled_shares(own.view, own.stride)
+    noise, rounding = of_noise * (1 - own.view.rounding), of_rounding * own.view.rounding
+    return own.correlation, rounding / (noise + rounding), own.view.grain
+
+
+def needs_guide(own: Observation) -> bool:
+    """White noise would scatter the nodes in another view, and hide which surface they lie on."""
+    return family_of(own.correlation, own.stride) == "white"
 
 
 class Workspace:
@@ -71,9 +77,6 @@ class Workspace:
         return replace(own, reading=self._inliers)
 
     def guided(self, own: Observation, strength: float, workers: Workers) -> Observation:
-        """White noise would scatter the nodes in another view, and hide which surface they lie on."""
-        if family_of(own.correlation, own.stride) != "white":
-            return own
         self._sweep(own, own, strength, metric_for("guide", *noise_kind(own)), False, self._guide, workers)
         return replace(own, guide=self._guide)
 

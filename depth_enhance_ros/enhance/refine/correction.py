@@ -73,6 +73,9 @@ class Correction:
         """The 4x4 that follows the given pose: refined = given @ pose."""
         return pose_of(np.array(self.values))
 
+    def refined(self, given: Array) -> Array:
+        return given @ self.pose if any(self.values[:POSE_SIZE]) else given.copy()
+
 
 def pose_of(values: Array) -> Array:
     x, y, z = values[:3]

@@ -20,10 +20,12 @@ class Corrector:
 
     def apply(self, view: View, correction: Correction) -> View:
         """The view at its refined pose, with corrected readings that the next call overwrites."""
+        if not any(correction.values):
+            return view
         if any(correction.values[POSE_SIZE:]):
             if self._key != (key := (correction.values, view.depth.shape)):
                 with one_blas_thread():
                     self._key, self._factors = key, depth_factors(np.array(correction.values), view.depth.shape)
                 self._readings = np.empty_like(view.depth)
             view = replace(view, depth=np.multiply(view.depth, self._factors, out=self._readings))
-        return replace(view, pose=view.pose @ correction.pose)
+        return replace(view, pose=correction.refined(view.pose), refined=True)

@@ -37,6 +37,9 @@ class RowsSolver:
     def __init__(self, histories: Sequence[History]) -> None:
         self._histories = histories
 
+    def observe(self, view: View, strength: float, workers: Workers) -> None:
+        """This method is too slow to gain from an early start."""
+
     def solve(self, views: Sequence[View], strength: float, workers: Workers) -> list[Estimate]:
         def begin(view: View, helpers: Workers) -> Prefiltered:
             # Segment into layers and pre-filter each.
@@ -81,7 +84,7 @@ def _scan_with_best(own: Prefiltered, partners: list[Prefiltered], strength: flo
 
 
 def _share_rows(own: View, other: View) -> bool:
-    pose = own.pose_in(other)
+    pose = own.pose_in(other).copy()
     pose[0, 3] = 0
     alike = own.depth.shape == other.depth.shape and same_rows(own.camera, other.camera)
     return alike and np.allclose(pose, np.eye(4), atol=1e-9) and not any(is_distorted(v.camera) for v in (own, other))
