@@ -101,7 +101,8 @@ def test_noise_that_differs_across_the_image_is_followed(sensor, rng):
 
 
 @pytest.mark.parametrize("temporal", [False, True])
-def test_the_thread_count_changes_nothing(temporal, rng):
+def test_the_thread_count_changes_nothing(temporal, rng, monkeypatch):
+    monkeypatch.setattr("depth_enhance_ros.enhance.workers.MIN_NODES", 0)
     frames = [[corrupt(STEREO, view, rng, unit=0.001) for view in room().truth] for _ in range(3)]
     for rig in (SINGLE, room().rig):
         enhancers = [Enhancer(AUTO, rig, temporal=temporal, threads=threads) for threads in (1, 2, 5)]

@@ -12,6 +12,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 MAX_PARTS, MIN_PART = 4, 4  # more or smaller parts of one image cost more to hand out than they save
+MIN_NODES = 200_000
 _LIBC = ctypes.PyDLL(None) if sys.platform == "linux" else None
 
 
@@ -39,6 +40,10 @@ class Workers:
             if (k, size) not in self._teams:
                 self._teams[k, size] = Workers(size)
         return self.map(lambda k: function(items[k], self._teams[k, size]), range(len(items)))
+
+    def for_one_pass(self, nodes: int) -> "Workers":
+        """Those worth waking for a quick pass over an image of this many nodes."""
+        return self if nodes >= MIN_NODES else ALONE
 
     def split(self, function: Callable[[int, int], object], count: int) -> None:
         """Call `function(first, last)` on ranges that together make up range(count)."""
@@ -72,3 +77,6 @@ class Workers:
                 future.exception()
         outputs += [future.result() for future in others]
         return [outputs[index % lanes][index // lanes] for index in range(len(items))]
+
+
+ALONE = Workers(1)

@@ -65,7 +65,7 @@ class Averager:
         spiky = smooth / SPIKE**2 * (alignment.pose is not IDENTITY)
         constants = spiky, 1 / (OUTLYING * tolerance[0]) ** 2 / (smooth + (1 - smooth) / 5)
         arguments = own.reading, own.variance, residual, weight, mismatch, constants, layout, reading, variance
-        workers.split(partial(_average, *arguments), layout[0])
+        workers.for_one_pass(layout[0] * layout[1]).split(partial(_average, *arguments), layout[0])
         return replace(own, reading=reading, variance=variance)
 
 

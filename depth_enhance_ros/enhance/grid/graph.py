@@ -49,11 +49,12 @@ class Graph:
         if metric.directions not in self._plans:
             self._plans[metric.directions] = self._plan(metric.directions)
         *steps, end = self._plans[metric.directions]
+        movers = workers.for_one_pass(end.layout[0] * end.layout[1])
         for step, weights in zip(steps, metric.weights, strict=True):
-            workers.map(partial.__call__, step.transposes)
+            movers.map(partial.__call__, step.transposes)
             geometry = chains(step.layout, step.slant)
             workers.split(partial(self._sweep, step, weights, geometry), -(-geometry[2] // WIDTH))
-        workers.map(partial.__call__, end.transposes)
+        movers.map(partial.__call__, end.transposes)
         return end.inputs
 
     def _sweep(self, step: _Step, weights: Array, geometry: tuple[int, int, int], first: int, last: int) -> None:

@@ -8,7 +8,7 @@ variance is given as `shares` of the noise's and the rounding's.
 from ...common.arrays import Array, Depth
 from ...common.jit import kernel
 from ...sensor.terms import Terms, variance_at
-from ...simd.memory import load, store
+from ...simd.memory import load, prefetch, store
 from ...simd.padded import Layout, to_depth
 from ...simd.vector import WIDTH, Vector, any_lane, arange, evens, maximum, odds, splat, where, zip_high, zip_low
 
@@ -48,6 +48,10 @@ def downsample(
     for row in range(first, last):
         for column in range(0, width, WIDTH):
             at = fine_layout[3] + 2 * (row * fine_layout[2] + column)
+            prefetch(coarse, origin + (row + 1) * pitch + column)
+            for ahead in (2 * fine_layout[2], 3 * fine_layout[2]):
+                prefetch(fine, at + ahead)
+                prefetch(fine, at + ahead + WIDTH)
             north_west, north, north_east = _row(fine, at - fine_layout[2])
             west, w, east = _row(fine, at)
             south_west, south, south_east = _row(fine, at + fine_layout[2])
@@ -129,6 +133,9 @@ def upsample(
                     x, x_east = x + down * 0.5, (x_east + where(corner, corner, x_east + down)) * 0.5
                     n, n_east = (n + n_south) * 0.5, (n_east + load(residual, at + pitch + 1)) * 0.5
                     there += fine_layout[2]
+                for ahead in (0, WIDTH):
+                    prefetch(fine, there + 2 * fine_layout[2] + ahead)
+                    prefetch(depth, (2 * row + line) * fine_layout[1] + 2 * column + ahead)
                 low, high = load(fine, there), load(fine, there + WIDTH)
                 even = _refined(evens(low, high), x, n, precision, holes)
                 odd = _refined(odds(low, high), (x + x_east) * 0.5, (n + n_east) * 0.5, precision, holes)

@@ -59,7 +59,8 @@ class Workspace:
         readings = [view.inverse.image, *self._pooled]
         for level in range(self.levels):
             fine, coarse = ((readings[k], self._layouts[k]) for k in (level, level + 1))
-            workers.split(partial(downsample, *fine, view.terms, grain_shares(view, level, 1.0), *coarse), coarse[1][0])
+            (height, width, _, _), shares = coarse[1], grain_shares(view, level, 1.0)
+            workers.for_one_pass(height * width).split(partial(downsample, *fine, view.terms, shares, *coarse), height)
         own = observe(view, readings[-1], self._layouts[-1], 2**self.levels, self._variance)
         if self.levels:  # pooling has dealt with lone pixels. Only noise has tails; rounding has none
             return own
