@@ -65,6 +65,14 @@ def test_holes_do_not_leak(method, rng):
     assert np.nanmax(np.abs(Enhancer(PAPER, SINGLE, method).enhance(depth).left - 2)) < 1e-4
 
 
+@pytest.mark.parametrize("sensor", [PAPER, STEREO, Sensor.load("auto")])
+def test_millimetres_give_one_result_however_they_became_metres(sensor, rng):
+    pixels = np.rint(1000 * corrupt(STEREO, room().truth[0][:, :-3], rng)).astype(np.float32)
+    ways = pixels / 1000, pixels * np.float32(0.001), pixels.astype(float) * 0.001, pixels * 10 * np.float32(1e-4)
+    first, *others = (Enhancer(sensor, SINGLE).enhance(depth).left for depth in ways)
+    np.testing.assert_array_equal(others, [first] * len(others))
+
+
 @both_methods
 def test_any_layout_and_thread_count_give_the_same_and_results_last(method, rng):
     left, right = (corrupt(PAPER, view, rng) for view in room().truth)

@@ -6,7 +6,7 @@ from ..common.arrays import Array, Depth
 from ..common.jit import kernel
 from ..simd.memory import load, store
 from ..simd.padded import Layout, aligned, layout_of, new_images
-from ..simd.vector import WIDTH, lane_sum, splat, where
+from ..simd.vector import WIDTH, Vector, absolute, arange, floor, lane_sum, splat, where
 from .sparse import densify, is_sparse
 from .variogram import BORDER
 
@@ -35,6 +35,13 @@ class InverseDepth:
 
 
 @kernel
+def _snapped(z: Vector) -> Vector:
+    """Whole millimetres become one float, however they were turned into metres, and so give one result."""
+    whole = floor(z * 1000.0 + 0.5) / 1000.0
+    return where(z * 2.0**-22 - absolute(z - whole), whole, z)
+
+
+@kernel
 def _invert(
     source: Depth, near: np.float32, far: np.float32, depth: Depth, image: Array, layout: Layout
 ) -> tuple[int, int]:
@@ -47,6 +54,7 @@ def _invert(
             inside = where(near - z, 0.0, where(z - far, 0.0, z > 0.0))
             inside_count += inside
             beyond_count += where(z - far, z < np.inf, 0.0)
+            z = _snapped(z)
             store(depth, row * width + column, where(inside, z, np.nan))
             store(image, origin + row * pitch + column, where(inside, 1.0 / z, 0.0))
         kept, beyond = kept + int(lane_sum(inside_count)), beyond + int(lane_sum(beyond_count))
@@ -54,6 +62,7 @@ def _invert(
             last = source[row, column]
             known = near <= last <= far
             kept, beyond = kept + known, beyond + (far < last < np.inf)
+            last = lane_sum(where(arange(), 0.0, _snapped(splat(last))))
             depth[row, column] = last if known else np.nan
             image[origin + row * pitch + column] = 1 / last if known else 0.0
     return kept, beyond
