@@ -13,7 +13,8 @@ from numba.core.dispatcher import Dispatcher
 from depth_enhance_ros.cli.main import main
 
 def loaded():
-    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher) and "depth_enhance" in each.__module__]
+    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+    kernels = [each for each in kernels if "depth_enhance" in str(each.__module__)]  # some of numba's own have none
     return {(each.__module__, each.__name__, signature) for each in kernels for signature in each.signatures}
 
 assert main(["compile"]) == 0
