@@ -51,6 +51,17 @@ def test_a_miscalibrated_rig_of_four_comes_within_15_percent_of_the_true_one(see
     assert max(each.warp for each in enhancer.corrections) < 0.002
 
 
+def test_noise_does_not_turn_a_rig_that_is_right(rng):
+    scene, turns = ring(4), []
+    for _ in range(2):
+        depths = noisy(scene, rng)
+        # Opposite noise moves the estimate the opposite way, so the mean of the two is bias.
+        for frame in (depths, [2 * truth - depth for truth, depth in zip(scene.truth, depths, strict=True)]):
+            run(enhancer := Enhancer(STEREO, scene.rig, refine=True), frame, 10)
+            turns.append([each.values[:3] for each in enhancer.corrections])
+    assert np.linalg.norm(np.mean(turns, axis=0), axis=1).mean() < 0.00095
+
+
 def test_a_warp_is_found_where_there_is_one(rng):
     scene, (v, u) = ring(4), np.indices(SHAPE)
     warp = (1 + 0.01 * np.cos(u / 50) * np.cos(v / 70)).astype(np.float32)
@@ -156,7 +167,7 @@ def test_tiny_empty_and_noiseless_views_ask_for_nothing(shape, value):
 def test_derivatives_match_finite_differences(rng):
     scene, values = ring(4), np.zeros((4, SIZE))
     views = [View(k, scene.truth[k], CAMERA, STEREO, 0.0, scene.rig.poses[k]) for k in (0, 1)]
-    own, other = (Frame(view, view.depth) for view in views)
+    own, other = (Frame(view, view.depth, np.zeros(SIZE)) for view in views)
     pixels = find_overlaps(own, [other], values, rng)[0].own
     surface = _Surface(pixels, values)
     derivatives = surface.derivatives(slice(None), surface.points, surface.normals, None)

@@ -147,7 +147,10 @@ class Enhancer:
         corrected = with_partners(corrected, rig.kind == "rectified")
         estimates = self._solver.solve(corrected, strength, self._workers)
         if self._refiner:
-            frames = [Frame(view, estimate.depth) for view, estimate in zip(views, estimates, strict=True)]
+            frames = [
+                Frame(view, estimate.depth, corrections[view.index].values)
+                for view, estimate in zip(views, estimates, strict=True)
+            ]
             self._refiner.observe(frames, stamp)
         if self._fill:
             triples = list(zip(corrected, estimates, images.values(), strict=True))

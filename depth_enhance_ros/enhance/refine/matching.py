@@ -36,7 +36,10 @@ def find_overlaps(frame: Frame, others: Sequence[Frame], values: Array, rng: np.
     own = Pixels(frame, *(rng.integers(edge, side - edge, CANDIDATES) for side in view.depth.shape))
     own = own[view.depth[own.rows, own.columns] > 0]
     x, y = rays_at(view.camera, view.depth.shape, own.rows, own.columns)
-    points, pose = np.column_stack([x, y, np.ones(len(x))]) * _depths(own, values)[:, None], refined(frame, values)
+    points, pose = (
+        np.column_stack([x, y, np.ones(len(x))]) * enhanced_depths(own, values)[:, None],
+        refined(frame, values),
+    )
     found = []
     for other in others:
         move, edge = np.linalg.inv(refined(other, values)) @ pose, margin(other.view)
@@ -44,7 +47,7 @@ def find_overlaps(frame: Frame, others: Sequence[Frame], values: Array, rng: np.
         (u, v), (height, width) = np.rint(project(other.view.camera, local)), other.view.depth.shape
         inside = np.flatnonzero((u >= edge) & (u < width - edge) & (v >= edge) & (v < height - edge))
         there = Pixels(other, v[inside].astype(int), u[inside].astype(int))
-        gap = _depths(there, values) / local[inside, 2] - 1
+        gap = enhanced_depths(there, values) / local[inside, 2] - 1
         agreed = np.abs(gap) < GATE
         found.append(Overlap(own[inside[agreed]], there[agreed], int(agreed.sum()), int((gap >= GATE).sum())))
     share = MATCHES / max(sum(overlap.agreed for overlap in found), 1)
@@ -64,9 +67,11 @@ def refined(frame: Frame, values: Array) -> Array:
     return frame.view.pose @ pose_of(values[frame.view.index])
 
 
-def _depths(pixels: Pixels, values: Array) -> Array:
-    """The corrected readings."""
-    view, (height, width) = pixels.frame.view, pixels.frame.view.depth.shape
-    factors = depth_factors(values[view.index], (COARSE, COARSE))
-    factors = factors[pixels.rows * COARSE // height, pixels.columns * COARSE // width]
-    return view.depth[pixels.rows, pixels.columns] * factors
+def enhanced_depths(pixels: Pixels, values: Array) -> Array:
+    """As they would be with the corrections `values`."""
+    frame, (height, width) = pixels.frame, pixels.frame.view.depth.shape
+    wanted, applied = (
+        depth_factors(np.array(each), (COARSE, COARSE)) for each in (values[frame.view.index], frame.applied)
+    )
+    factors = (wanted / applied)[pixels.rows * COARSE // height, pixels.columns * COARSE // width]
+    return frame.enhanced[pixels.rows, pixels.columns] * factors

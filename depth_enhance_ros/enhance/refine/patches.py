@@ -1,5 +1,6 @@
 """Small pieces of surface, by which views are compared."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ class Frame:
 
     view: View  # with the raw readings and the given pose
     enhanced: Depth
+    applied: Sequence[float]  # the values of the correction that `enhanced` was made with
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class Refiner:
 
     def _copies(self, frames: Sequence[Frame], stamp: float | None) -> dict[int, _Kept]:
         """The next frame overwrites the readings, and the caller may change the enhanced depth."""
-        copies = (Frame(replace(each.view, depth=each.view.depth.copy()), each.enhanced.copy()) for each in frames)
+        copies = (Frame(replace(f.view, depth=f.view.depth.copy()), f.enhanced.copy(), f.applied) for f in frames)
         return {frame.view.index: _Kept(frame, stamp, self._images) for frame in copies}
 
     def _measure(self, frame: Frame, frames: Sequence[Frame], stamp: float | None, now: int) -> None:

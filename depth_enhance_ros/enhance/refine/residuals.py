@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from .correction import POSE_SIZE, warp_basis
-from .matching import CANDIDATES, Overlap, refined
+from .matching import CANDIDATES, Overlap, enhanced_depths, refined
 from .patches import Pixels, dot, fit_patches, margin
 
 MIN_MATCHES = 20
@@ -41,7 +41,7 @@ def residuals(overlap: Overlap, values: Array, least_width: float) -> Residuals 
     width = np.maximum(LOSS_WIDTH * spread, least_width * depth)
     weight = np.sqrt(_independent_share(overlap) / (1 + (distance / width) ** 2)) / spread
     # With both sides differentiated at one point, moving or shrinking the whole rig changes exactly nothing.
-    middle = (a.points[good] + b.points[good]) / 2
+    middle = (a.enhanced_points[good] + b.enhanced_points[good]) / 2
 
     def derivatives(normals: Array, terms: int | None) -> Array:
         scaled = normals * weight[:, None]
@@ -66,12 +66,15 @@ class _Surface:
         self._factor = 1 + self._basis @ values[view.index, POSE_SIZE:]
         self._pose = refined(pixels.frame, values)
         turn = self._pose[:3, :3].T
-        self.depth = patches.points[:, 2]
-        self.points = (patches.points * self._factor[:, None]) @ turn + self._pose[:3, 3]
+        # Only the distances come from the readings. Their noise in the weights and derivatives too would be a bias.
+        self.depth, read = enhanced_depths(pixels, values), patches.points[:, 2]
+        turned = patches.points @ turn
+        self.points = turned * self._factor[:, None] + self._pose[:3, 3]
+        self.enhanced_points = turned * (self.depth / read)[:, None] + self._pose[:3, 3]
         self.normals = patches.normals @ turn
-        facing = np.maximum(dot(patches.normals, patches.points) / self.depth, GRAZING)
+        facing = np.maximum(dot(patches.normals, patches.points) / read, GRAZING)
         self.spread = view.sensor.spread(self.depth, view.unit) * facing
-        self.smooth = (patches.bend < MAX_BEND) & (self.depth > 0)
+        self.smooth = (patches.bend < MAX_BEND) & (read > 0)
 
     def derivatives(self, chosen: Array, points: Array, normals: Array, terms: int | None) -> Array:
         """How far the pose and the first `terms` of the warp move the points along the normals."""
