@@ -29,5 +29,6 @@ def unit_of(pixels: Array, depth_scale: float) -> float:
 
 def to_units(depth: Depth, depth_scale: float) -> Array:
     """uint16, with 0 for what is missing or too far to hold."""
-    units = np.rint(depth * np.float32(1 / depth_scale))
-    return np.where((units > 0) & (units < SATURATED), units, 0).astype(np.uint16)
+    units = depth * np.float32(1 / depth_scale)
+    np.copyto(units, 0, where=~((units > 0) & (units < SATURATED - 0.5)))
+    return np.rint(units, out=units).astype(np.uint16)
