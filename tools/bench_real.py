@@ -1,6 +1,7 @@
-"""Flicker and ghosts on real frames of one camera, beside librealsense's filters."""
+"""Flicker, ghosts and time on real frames of one camera, beside librealsense's filters. Each has one thread."""
 
 import argparse
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,9 +15,22 @@ from depth_enhance_ros.evaluate.pictures import write_comparison
 from depth_enhance_ros.formats.files.depth_files import read_pixels
 from depth_enhance_ros.formats.files.intrinsics import read_intrinsics
 from depth_enhance_ros.formats.messages.camera_info import camera_of
-from depth_enhance_ros.formats.units import to_metres
+from depth_enhance_ros.formats.units import to_metres, to_units
 
 STEADY, GHOST = 0.05, 6.0  # a share of the depth; standard deviations
+TIMED = 40  # frames
+
+
+def time_ratio(enhancer: Enhancer, peer: Filters, raw: Depth) -> float:
+    """The median, as the two take turns on the frames."""
+    ratios = []
+    for k in range(TIMED):
+        captured, start = peer.capture(to_units(raw[k % len(raw)], 0.001)), time.perf_counter()
+        enhancer.enhance(raw[k % len(raw)])
+        middle = time.perf_counter()
+        peer.process(captured)
+        ratios.append((middle - start) / (time.perf_counter() - middle))
+    return float(np.median(ratios))
 
 
 def main() -> None:
@@ -28,7 +42,7 @@ def main() -> None:
     args = parser.parse_args()
     sensor, camera = Sensor.load(args.sensor), camera_of(read_intrinsics(args.intrinsics))
     raw = np.stack([with_nan(to_metres(read_pixels(path), 0.001)) for path in args.frames])
-    plain, temporal = (Enhancer(sensor, Rig.single(camera), temporal=on) for on in (False, True))
+    plain, temporal = (Enhancer(sensor, Rig.single(camera), temporal=on, threads=1) for on in (False, True))
     filters: dict[str, Callable[[Depth], Depth]] = {
         "raw": lambda depth: depth,
         "grid": lambda depth: plain.enhance(depth).left,
@@ -46,6 +60,9 @@ def main() -> None:
         ghosts = np.mean((np.abs(out - raw) > GHOST * plain.sensors[0].spread(raw, 0.001))[np.isfinite(raw)])
         print(f"{name:36}{flicker:8.2f}{ghosts:9.2%}")
         last[name] = out[-1]
+    print(
+        f"grid's time over that of librealsense's spatial filter: {time_ratio(plain, Filters(raw.shape[1:]), raw):.2f}"
+    )
     if args.picture:
         write_comparison(args.picture, camera, last)
 

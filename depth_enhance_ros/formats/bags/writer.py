@@ -1,8 +1,9 @@
 """Writing a ROS 2 bag that appears only once it is complete."""
 
+import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ from .records import Record, Topic, learn_type, make_message, rosbags, standard_
 
 VERSION = 8  # the newest that Humble reads
 STORAGES = ("sqlite3", "mcap")
+FLUSH_EVERY = 32 << 20  # bytes
 BYTES = {"byte", "char", "octet", "int8", "uint8"}  # the two versions of ROS name these differently
 
 
 class BagWriter:
-    def __init__(self, writer: Any) -> None:
+    def __init__(self, writer: Any, folder: Path) -> None:
+        self._folder, self._unflushed = folder, 0
         self._writer, self._types = writer, standard_types()
         self._connections: dict[tuple[str, str], Any] = {}
         self.uncopied: set[str] = set()  # topics whose type is not defined, or differs between ROS 1 and ROS 2
@@ -28,7 +31,7 @@ class BagWriter:
         if (topic, kind) not in self._connections:
             self._connections[topic, kind] = self._writer.add_connection(topic, kind, typestore=self._types)
         data = self._types.serialize_cdr(make_message(self._types, kind, fields), kind)
-        self._writer.write(self._connections[topic, kind], logged, data)
+        self._append(self._connections[topic, kind], logged, data)
 
     def copy(self, recording: Recording, record: Record) -> None:
         """ValueError means that this message is corrupt."""
@@ -53,7 +56,15 @@ class BagWriter:
                 data = self._types.ros1_to_cdr(whole, topic.kind)
             except Exception as error:
                 raise ValueError(f"a message on {topic.name} cannot be converted: {error!r}") from error
-        self._writer.write(self._connections[name, topic.kind], logged, data)
+        self._append(self._connections[name, topic.kind], logged, data)
+
+    def _append(self, connection: Any, logged: int, data: Any) -> None:
+        self._writer.write(connection, logged, data)
+        self._unflushed += len(data)
+        if self._unflushed >= FLUSH_EVERY:
+            self._unflushed = 0
+            for path in self._folder.iterdir():
+                _start_flushing(path)
 
     def _definition(self, topic: Topic) -> tuple[str, str]:
         """Its text and its hash: the recorder's own, where it wrote them."""
@@ -74,6 +85,12 @@ class BagWriter:
 
     def _known_definition(self, kind: str) -> tuple[str, str]:
         return self._types.generate_msgdef(kind, ros_version=2)[0], self._types.hash_rihs01(kind)
+
+
+def _start_flushing(path: Path) -> None:
+    """So that the disk works while the next frames are enhanced, and not all at the end."""
+    with suppress(OSError, AttributeError), path.open("rb") as file:  # only advice, which some systems lack
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _layout(store: Any, kind: str) -> list[Any]:
@@ -109,7 +126,7 @@ def new_bag(path: Path, storage: str, overwrite: bool) -> Iterator[BagWriter]:
         atomic_folder(path, overwrite) as partial,
         library.Writer(partial, version=VERSION, storage_plugin=plugin) as writer,
     ):
-        yield BagWriter(writer)
+        yield BagWriter(writer, partial)
 
 
 def _belongs_to_a_bag(path: Path) -> bool:
