@@ -1,8 +1,11 @@
 import subprocess
 import sys
 
+import numba
 import pytest
 from samples import write_bag
+
+from depth_enhance_ros.stream import parallel_compile
 
 pytest.importorskip("rosbags")
 
@@ -11,6 +14,7 @@ SCRIPT = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
 from depth_enhance_ros.cli.main import main
+from depth_enhance_ros.stream.parallel_compile import solve_a_wall
 
 def loaded():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
@@ -21,6 +25,7 @@ assert main(["compile"]) == 0
 compiled = loaded()
 for flags in sys.argv[1:]:
     assert main(["bag", "in", "-o", "out", "--overwrite", "--sigma", *flags.split()]) == 0
+solve_a_wall(2)
 assert compiled and loaded() == compiled, loaded() - compiled
 """
 RUNS = (
@@ -37,3 +42,12 @@ def test_no_setting_needs_a_kernel_that_compile_left_out(tmp_path):
     (tmp_path / "lens.yaml").write_text("{fx: 120, fy: 120, cx: 79.5, cy: 59.5, k1: 0.05}")
     done = subprocess.run([sys.executable, "-c", SCRIPT, *RUNS], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(("cores", "cameras", "started"), [(1, 2, 0), (2, 2, 1), (8, 1, 1), (8, 8, 2)])
+def test_other_processes_start_only_when_something_must_be_compiled(cores, cameras, started, monkeypatch):
+    monkeypatch.setattr(parallel_compile, "core_count", lambda: cores)
+    with parallel_compile.compiling_in_parallel(cameras) as processes:
+        assert processes == []
+        assert [numba.njit(lambda: 1)() for _ in range(2)] == [1, 1]
+    assert [each.returncode for each in processes] == [0] * started

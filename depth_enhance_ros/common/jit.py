@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without nnan and ninf, so that tests for missing depth survive.
 FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 # NumPy's error model drops the zero test before each division, which would keep loops from vectorising.
-OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": FASTMATH, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:

@@ -16,6 +16,10 @@ MIN_NODES = 200_000
 _LIBC = ctypes.PyDLL(None) if sys.platform == "linux" else None
 
 
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _other_cores() -> set[int] | None:
     """Linux likes to wake a thread on the core of the one that woke it, where the two would then take turns."""
     return os.sched_getaffinity(0) - {_LIBC.sched_getcpu()} if _LIBC else None
@@ -25,8 +29,7 @@ class Workers:
     """`count` threads, the caller's among them; 0 takes one for each core."""
 
     def __init__(self, count: int) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.count = count or cores or 1
+        self.count = count or core_count()
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1), "depth_enhance")
         self._thread = threading.local()
         self._teams: dict[tuple[int, int], Workers] = {}

@@ -14,6 +14,7 @@ from std_srvs.srv import Trigger
 from ..stream.inbox import Inbox, Job
 from ..stream.outputs import POINTS, Outputs, output_topics
 from ..stream.pairing import SECOND
+from ..stream.parallel_compile import compiling_in_parallel
 from ..stream.pipeline import Pipeline
 from ..stream.placement import needs_transforms
 from ..stream.settings import Settings
@@ -106,7 +107,9 @@ class EnhanceNode(BaseNode):
 
     def _prepare(self) -> None:
         self._inform("loading kernels; the first start compiles them, which can take a minute")
-        warm_up(setup := self._pipeline.setup)
+        setup = self._pipeline.setup
+        with compiling_in_parallel(len(setup.sensors) if setup.settings.method == "grid" else 0):
+            warm_up(setup)
         self._health.output_at = time.monotonic()
         topics = " and ".join(camera.images.topic for camera in self._cameras)
         self._inform(f"ready: {setup.settings.method} with sensor '{setup.sensors[0].name}' on {topics}")

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from llvmlite import binding, ir
 from numba import config, extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 Vector: TypeAlias = Any  # exists only in compiled code
 # numba's annotations count the typing context among the arguments, which callers never pass.
@@ -87,9 +87,11 @@ def _llvm(name: str) -> Any:
 
 
 def _define(operators: tuple[Any, ...], emit: Callable[..., Any]) -> None:
-    function = _binary(emit)
+    """By numba's low-level interface. An overload would compile and link a function for each pair of types."""
     for each in operators:
-        overload(each)(lambda a, b: (lambda a, b: function(a, b)) if VECTOR in (a, b) else None)
+        type_callable(each)(lambda _: lambda a, b: VECTOR if VECTOR in (a, b) else None)
+        for kinds in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+            lower_builtin(each, *kinds)(_lanewise(emit)()[1])
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
