@@ -34,15 +34,15 @@ def moved(first: Depth, second: Depth) -> bool:
     if first.shape != second.shape:
         return True
     change = (second - first) / np.fmax(first, second)
-    both, calm = np.isfinite(change), np.abs(change) < JUMP
-    if calm.sum() < (1 - MAX_JUMPED) * both.sum():
+    both, steady = np.isfinite(change), np.abs(change) < JUMP
+    if steady.sum() < (1 - MAX_JUMPED) * both.sum():
         return True
     down, across = (side // BLOCK for side in change.shape)
 
     def sums(image: Array) -> Array:
         return image[: down * BLOCK, : across * BLOCK].reshape(down, BLOCK, across, BLOCK).sum(axis=(1, 3))
 
-    change, counts = np.where(calm, change, 0), sums(calm)
+    change, counts = np.where(steady, change, 0), sums(steady)
     full = counts > BLOCK**2 / 4
     shifts = np.abs(sums(change)[full]) / np.sqrt(counts[full] * sums(change**2)[full] + 1e-20)
     return bool(full.sum() >= 2 and np.quantile(shifts, 0.75) > MAX_SHIFT)
