@@ -37,7 +37,9 @@ def loaded(depth, *span):
 def test_loading_keeps_what_is_in_range(depth):
     inverse, inside = InverseDepth(), (depth >= 0.5) & (depth <= 8)
     assert inverse.load(depth, 0.5, 8.0) == (inside.sum(), np.sum((depth > 8) & (depth < np.inf)))
-    np.testing.assert_allclose(inverse.depth, np.where(inside, depth, np.nan), rtol=2.0**-22)
+    kept = np.where(inside, depth, np.float32(np.nan))
+    whole = np.rint(kept * np.float32(1000)) / np.float32(1000)
+    np.testing.assert_array_equal(inverse.depth, np.where(np.abs(kept - whole) < kept * 2.0**-22, whole, kept))
     np.testing.assert_allclose(inverse.image, padded(1 / inverse.depth, inverse.layout), rtol=1e-6)
 
 
