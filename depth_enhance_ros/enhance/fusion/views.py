@@ -28,7 +28,7 @@ def align_views(own: Observation, other: Observation) -> Alignment:
 
 def _is_plausible(alignment: Alignment, given: Array) -> bool:
     """A grossly wrong rig can still be brought to agree on a floor, and would then blur what stands on it."""
-    if alignment.pose is given:
+    if alignment.pose is given:  # uncorrected: pose_in gives the same cached array each time
         return True
     change = np.abs(alignment.pose - given)
     sizes = change[:3, :3].max(), change[:3, 3].max(), abs(alignment.scale - 1), abs(alignment.offset)

@@ -36,11 +36,8 @@ def find_overlaps(frame: Frame, others: Sequence[Frame], values: Array, rng: np.
     own = Pixels(frame, *(rng.integers(edge, side - edge, CANDIDATES) for side in view.depth.shape))
     own = own[view.depth[own.rows, own.columns] > 0]
     x, y = rays_at(view.camera, view.depth.shape, own.rows, own.columns)
-    points, pose = (
-        np.column_stack([x, y, np.ones(len(x))]) * enhanced_depths(own, values)[:, None],
-        refined(frame, values),
-    )
-    found = []
+    points = np.column_stack([x, y, np.ones(len(x))]) * enhanced_depths(own, values)[:, None]
+    pose, found = refined(frame, values), []
     for other in others:
         move, edge = np.linalg.inv(refined(other, values)) @ pose, margin(other.view)
         local = points @ move[:3, :3].T + move[:3, 3]
