@@ -83,7 +83,7 @@ def test_what_rcl_refuses_is_read_with_a_warning(text, read, live, tmp_path):
 
 def test_the_shipped_file():
     shipped = Settings().changed(
-        read_parameters(Path(__file__).parents[1] / "config" / "enhance.yaml", "", pytest.fail)
+        read_parameters(Path(__file__).parents[2] / "config" / "enhance.yaml", "", pytest.fail)
     )
     assert (shipped.temporal, shipped.cloud_stride) == (True, 2)
 

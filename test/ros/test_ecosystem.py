@@ -11,7 +11,7 @@ from depth_enhance_ros.formats.messages.clouds import cloud_fields
 from depth_enhance_ros.formats.messages.images import color_pixels, make_header
 
 pytest.importorskip("rclpy")
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def needs(module):

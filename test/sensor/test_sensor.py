@@ -14,7 +14,7 @@ from depth_enhance_ros.sensor.quantizers import DisparityQuantizer, LogQuantizer
 from depth_enhance_ros.sensor.simulate import corrupt
 from depth_enhance_ros.sensor.writer import write_sensor
 
-STORED = Path(__file__).parent / "data" / "sensor_format_1.yaml"
+STORED = Path(__file__).parents[1] / "data" / "sensor_format_1.yaml"
 TEXT = STORED.read_text()
 EXPECTED = Sensor("stored", 0.2, 12.0, Noise(0.002, -0.25, 1e-5, 2.5), DisparityQuantizer(0.0009, 0.0001))
 QUANTIZERS = [LogQuantizer(500, 5e5, 200, 0.01), DisparityQuantizer(0.0015, 0.0003), UniformQuantizer(0.004)]

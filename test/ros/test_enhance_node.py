@@ -197,7 +197,7 @@ def test_bad_frames_get_one_message_each_and_the_node_goes_on(single):
 
 def test_parameters_change_while_it_runs_and_bad_ones_change_nothing(single, tmp_path):
     sensor = tmp_path / "sensor.yaml"
-    sensor.write_text((Path(__file__).parent / "data" / "sensor_format_1.yaml").read_text())
+    sensor.write_text((Path(__file__).parents[1] / "data" / "sensor_format_1.yaml").read_text())
     assert single.set("sensor", str(sensor)).successful
     heard = single.listen(LEFT)
 

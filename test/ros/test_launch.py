@@ -13,7 +13,7 @@ from depth_enhance_ros.ros.dds_profile import OWN_CHOICES, dds_profile
 from depth_enhance_ros.stream.settings import Settings
 
 pytest.importorskip("rclpy")
-ROOT, NAME = Path(__file__).parents[1], "depth_enhance_ros"
+ROOT, NAME = Path(__file__).parents[2], "depth_enhance_ros"
 RANGE, ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
 
 

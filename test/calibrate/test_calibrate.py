@@ -120,7 +120,7 @@ def test_too_little_data_is_refused():
 
 
 def test_a_stored_capture_of_format_1_opens():
-    (stored,) = read_captures(Path(__file__).parent / "data" / "capture_format_1", 0.001)
+    (stored,) = read_captures(Path(__file__).parents[1] / "data" / "capture_format_1", 0.001)
     np.testing.assert_allclose(stored.frames, [[[1, 2], [np.nan, 3]], [[1.0005, 2], [np.nan, 3]]])
     assert (stored.unit, stored.distance) == (0.0005, 2.0)
 
