@@ -21,7 +21,7 @@ venv: .venv/ready
 	@touch $@
 
 demo: venv
-	$(BIN)/python tools/demo.py "$(SCENE)"
+	$(BIN)/python -m tools.demo "$(SCENE)"
 
 # As modules, since a tool that a sourced ROS already has gets no script in .venv.
 test: venv
@@ -42,10 +42,10 @@ test-colcon: .venv-colcon/ready
 bench: .venv/rivals
 	$(BIN)/depth-enhance evaluate $(SCENES) --size 320x240 --methods all --maps out/maps
 	$(BIN)/depth-enhance evaluate --measure faint
-	$(BIN)/python tools/bench_ablation.py $(SCENES)
-	$(BIN)/python tools/bench_fusion.py
-	$(BIN)/python tools/bench_rig.py
-	$(BIN)/python tools/bench_holes.py
-	$(BIN)/python tools/bench_speed.py
-	$(BIN)/python tools/bench_node.py
-	$(BIN)/python tools/bench_bags.py
+	$(BIN)/python -m tools.benchmarks.ablation $(SCENES)
+	$(BIN)/python -m tools.benchmarks.fusion
+	$(BIN)/python -m tools.benchmarks.rig
+	$(BIN)/python -m tools.benchmarks.holes
+	$(BIN)/python -m tools.benchmarks.speed
+	$(BIN)/python -m tools.benchmarks.node
+	$(BIN)/python -m tools.benchmarks.bags

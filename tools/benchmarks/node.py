@@ -13,15 +13,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from processes import CAMERAS, ENHANCER, observer, spin_until, started
 from rclpy.node import Node
 from sensor_msgs.msg import Image, PointCloud2
 
 from depth_enhance_ros import Sensor
 from depth_enhance_ros.cli.evaluate import load_scene, parse_size
-from depth_enhance_ros.evaluate.librealsense import Filters
-from depth_enhance_ros.formats.units import to_units
 from depth_enhance_ros.sensor.simulate import corrupt
+
+from ..demo.processes import CAMERAS, ENHANCER, observer, spin_until, started
+from .timing import librealsense, take_turns
 
 SETTLE = 30  # frames
 RUNS = (("640x480", False), ("640x480", True), ("848x480", False), ("848x480", True), ("1280x720", True))
@@ -34,19 +34,12 @@ def cpu_seconds(pid: int) -> float:
 
 def librealsense_seconds(size: str) -> list[float]:
     """Its CPU time for each of a few pairs, or nothing if it is not installed."""
-    rng, sensor, times = np.random.default_rng(0), Sensor.load("d435"), []
-    pair = [to_units(corrupt(sensor, truth, rng), 0.001) for truth in load_scene("room", parse_size(size)).truth]
+    rng, sensor = np.random.default_rng(0), Sensor.load("d435")
+    pair = [corrupt(sensor, truth, rng) for truth in load_scene("room", parse_size(size)).truth]
     try:
-        filters = Filters(pair[0].shape)
+        return take_turns([librealsense([pair])], 17, settling=3, cpu=True)[0].tolist()
     except ValueError:
         return []
-    for _ in range(20):
-        frames = [filters.capture(pixels) for pixels in pair]
-        start = time.process_time()
-        for frame in frames:
-            filters.process(frame)
-        times.append(time.process_time() - start)
-    return times[3:]
 
 
 def measure(node: Node, size: str, cloud: bool, rate: float, seconds: float) -> str:

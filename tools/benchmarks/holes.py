@@ -1,7 +1,6 @@
 """How well `fill` mends round holes cut where the truth is known, beside taking the nearest pixel."""
 
 import argparse
-import time
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,8 @@ from depth_enhance_ros import Enhancer, Rig
 from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, Scene, simulated
 from depth_enhance_ros.formats.files.middlebury import read_scene
 from depth_enhance_ros.sensor.simulate import corrupt
+
+from .timing import enhancing, take_turns
 
 DISC = np.hypot(*np.mgrid[-6:7, -6:7]) < 6.5
 DENSITY = 0.001  # holes for each pixel
@@ -22,11 +23,9 @@ def measure(scene: Scene, width: int, seed: int) -> list[float]:
     rng, truth = np.random.default_rng(seed), scene.truth[0]
     cut = binary_dilation(rng.random(truth.shape) < DENSITY, DISC) & np.isfinite(truth)
     raw = np.where(cut, np.nan, corrupt(STEREO, truth, rng, unit=0.001))
-    enhancer, times = Enhancer(STEREO, Rig.single(scene.rig.cameras[0]), threads=1), []
-    for fill in (0, width) * 5:
-        enhancer.fill, start = fill, time.process_time()
-        result = enhancer.enhance(raw)
-        times.append(time.process_time() - start)
+    plain, filling = (Enhancer(STEREO, Rig.single(scene.rig.cameras[0]), threads=1, fill=each) for each in (0, width))
+    times = take_turns([enhancing(each, [[raw]]) for each in (plain, filling)], 5, cpu=True).min(axis=1)
+    result = filling.enhance(raw)
     filled = cut & np.isfinite(result.left)
     error = np.abs(result.left - truth)[filled]
     nearest = raw[tuple(distance_transform_edt(np.isnan(raw), return_distances=False, return_indices=True))]
@@ -37,7 +36,7 @@ def measure(scene: Scene, width: int, seed: int) -> list[float]:
         error < 2 * result.left_sigma[filled],
         np.abs(nearest / truth - 1)[cut] > WRONG,
     )
-    return [*(100 * float(np.mean(share)) for share in shares), min(times[1::2]) / min(times[::2])]
+    return [*(100 * float(np.mean(share)) for share in shares), times[1] / times[0]]
 
 
 def main() -> None:

@@ -5,7 +5,6 @@ import os
 import platform
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,11 @@ import numpy as np
 
 from depth_enhance_ros import Enhancer, Rig, Sensor
 from depth_enhance_ros.cli.evaluate import parse_size
-from depth_enhance_ros.evaluate.librealsense import Filters
 from depth_enhance_ros.evaluate.render import pose, render
 from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT, simulated
-from depth_enhance_ros.formats.units import to_units
 from depth_enhance_ros.sensor.simulate import corrupt
+
+from .timing import enhancing, librealsense, take_turns
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+avx,+sse4.2,+bmi2"}
 SETTLING, FRAMES = 10, 6
@@ -58,19 +57,8 @@ def measure(
     rig = scene.rig if cameras == 2 else Rig.single(camera)
     options.setdefault("threads", 1)
     enhancer = Enhancer(Sensor.load(assumed) if assumed else sensor, rig, **options)
-    peers, times = [Filters(shape, options.get("temporal", False)) for _ in range(cameras)], []
-    for k in range(SETTLING + runs):
-        views = frames[k % len(frames)]
-        captured = [peer.capture(to_units(view, 0.001)) for peer, view in zip(peers, views, strict=True)]
-        start = time.perf_counter()
-        result = enhancer.enhance_all(views)
-        for index in range(cameras if sigma else 0):
-            result.sigma(index)
-        middle = time.perf_counter()
-        for peer, frame in zip(peers, captured, strict=True):
-            peer.process(frame)
-        times.append((middle - start, time.perf_counter() - middle))
-    ours, theirs = 1000 * np.array(times[SETTLING:]).T
+    contenders = [enhancing(enhancer, frames, sigma), librealsense(frames, options.get("temporal", False))]
+    ours, theirs = 1000 * take_turns(contenders, runs, SETTLING)
     ratios = f"{np.median(ours / theirs):8.2f}{ours.sum() / theirs.sum():12.2f}"
     return f"{np.median(ours):10.1f}{np.median(theirs):16.1f}{ratios}"
 
@@ -88,9 +76,8 @@ def main() -> None:
     for label, case in CASES.items():
         print(f"{label:40}{measure(args.size, args.runs, **case)}", flush=True)
     if platform.machine() == "x86_64" and "avx2" in Path("/proc/cpuinfo").read_text():
-        subprocess.run(
-            [sys.executable, *sys.argv, "--only", "one thread, AVX2 only"], env=os.environ | AVX2, check=True
-        )
+        again = [sys.executable, *sys.orig_argv[1:], "--only", "one thread, AVX2 only"]
+        subprocess.run(again, env=os.environ | AVX2, check=True)
 
 
 if __name__ == "__main__":

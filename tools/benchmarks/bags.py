@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,8 @@ from depth_enhance_ros.formats.messages.camera_info import pinhole_info
 from depth_enhance_ros.formats.messages.images import image_fields, make_header
 from depth_enhance_ros.formats.units import to_units
 from depth_enhance_ros.sensor.simulate import corrupt
+
+from .timing import Contender, Work, take_turns
 
 SIZE, PERIOD = (848, 480), 10**9 // 30
 SMALL_OUTPUT = ["--output-encoding", "16UC1", "--cloud-stride", "4"]  # or the disk would be measured
@@ -34,24 +36,16 @@ def record(path: Path, frames: int) -> Path:
     return path
 
 
-def seconds(bags: list[Path], output: Path, *flags: str) -> float:
-    """For the whole command, with the start of its workers."""
-    started = time.monotonic()
-    words = [
-        sys.executable,
-        "-m",
-        "depth_enhance_ros",
-        "bag",
-        *map(str, bags),
-        "-o",
-        str(output),
-        *SMALL_OUTPUT,
-        *flags,
-    ]
-    subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
-    elapsed = time.monotonic() - started
-    shutil.rmtree(output)
-    return elapsed
+def command(bags: list[Path], output: Path, jobs: int) -> Contender:
+    """The whole of it, with the start of its workers."""
+    words = [sys.executable, "-m", "depth_enhance_ros", "bag", *map(str, bags), "-o", str(output), *SMALL_OUTPUT]
+    words += ["--jobs", str(jobs), "--threads", "1"]
+
+    def prepare(_: int) -> Work:
+        shutil.rmtree(output, ignore_errors=True)
+        return partial(subprocess.run, words, check=True, stdout=subprocess.DEVNULL)
+
+    return prepare
 
 
 def main() -> None:
@@ -61,11 +55,11 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        seconds([record(folder / "short", 10)], folder / "out")  # compiles the kernels
+        take_turns([command([record(folder / "short", 10)], folder / "out", 1)], 1)  # compiles the kernels
         source, bags = record(folder / "source", args.frames), [folder / f"robot{k}" for k in range(args.bags)]
         for bag in bags:
             bag.symlink_to(source)
-        one, two = (seconds(bags, folder / "out", "--jobs", jobs, "--threads", "1") for jobs in "12")
+        one, two = take_turns([command(bags, folder / "out", jobs) for jobs in (1, 2)], 1)[:, 0]
     total = args.bags * args.frames
     print(f"{args.bags} bags of {args.frames} frames at {SIZE[0]}x{SIZE[1]}")
     print(f"one job {total / one:.1f} frames/s, two jobs {total / two:.1f} frames/s: {one / two:.2f} times the rate")

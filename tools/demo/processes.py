@@ -15,7 +15,7 @@ from rclpy.node import Node
 from depth_enhance_ros.ros.allocator import keep_large_blocks
 
 CAMERAS = [str(Path(__file__).with_name("simulated_cameras.py"))]
-PROFILE = Path(__file__).parents[1] / "config" / "fastdds_localhost.xml"
+PROFILE = Path(__file__).parents[2] / "config" / "fastdds_localhost.xml"
 ENHANCER = ["-m", "depth_enhance_ros.ros.enhance_node"]
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from processes import CAMERAS, ENHANCER, observer, spin_until, started
 from sensor_msgs.msg import Image, PointCloud2
 
 from depth_enhance_ros.calibrate.capture import with_nan
@@ -19,6 +18,8 @@ from depth_enhance_ros.formats.messages.clouds import write_cloud
 from depth_enhance_ros.formats.messages.images import depth_pixels, stamp_of
 from depth_enhance_ros.formats.units import to_metres
 from depth_enhance_ros.geometry.rig import cloud_of
+
+from .processes import CAMERAS, ENHANCER, observer, spin_until, started
 
 IMAGES = [f"{stage}{side}/image_rect" for stage in ("", "enhanced/") for side in ("left", "right")]
 POINTS = "enhanced/points"

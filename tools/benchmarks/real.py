@@ -1,7 +1,6 @@
 """Flicker, ghosts and time on real frames of one camera, beside librealsense's filters. Each has one thread."""
 
 import argparse
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,22 +14,12 @@ from depth_enhance_ros.evaluate.pictures import write_comparison
 from depth_enhance_ros.formats.files.depth_files import read_pixels
 from depth_enhance_ros.formats.files.intrinsics import read_intrinsics
 from depth_enhance_ros.formats.messages.camera_info import camera_of
-from depth_enhance_ros.formats.units import to_metres, to_units
+from depth_enhance_ros.formats.units import to_metres
+
+from .timing import enhancing, librealsense, take_turns
 
 STEADY, GHOST = 0.05, 6.0  # a share of the depth; standard deviations
 TIMED = 40  # frames
-
-
-def time_ratio(enhancer: Enhancer, peer: Filters, raw: Depth) -> float:
-    """The median, as the two take turns on the frames."""
-    ratios = []
-    for k in range(TIMED):
-        captured, start = peer.capture(to_units(raw[k % len(raw)], 0.001)), time.perf_counter()
-        enhancer.enhance(raw[k % len(raw)])
-        middle = time.perf_counter()
-        peer.process(captured)
-        ratios.append((middle - start) / (time.perf_counter() - middle))
-    return float(np.median(ratios))
 
 
 def main() -> None:
@@ -60,9 +49,9 @@ def main() -> None:
         ghosts = np.mean((np.abs(out - raw) > GHOST * plain.sensors[0].spread(raw, 0.001))[np.isfinite(raw)])
         print(f"{name:36}{flicker:8.2f}{ghosts:9.2%}")
         last[name] = out[-1]
-    print(
-        f"grid's time over that of librealsense's spatial filter: {time_ratio(plain, Filters(raw.shape[1:]), raw):.2f}"
-    )
+    frames = [[depth] for depth in raw]
+    ours, theirs = take_turns([enhancing(plain, frames), librealsense(frames)], TIMED)
+    print(f"grid's time over that of librealsense's spatial filter: {np.median(ours / theirs):.2f}")
     if args.picture:
         write_comparison(args.picture, camera, last)
 

@@ -6,7 +6,6 @@ A real rig is a folder with depth/NAME.png for each camera, and a meta.json of t
 
 import argparse
 import json
-import time
 from itertools import permutations
 from pathlib import Path
 
@@ -20,6 +19,8 @@ from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.geometry.camera import project
 from depth_enhance_ros.geometry.cloud import back_project
 from depth_enhance_ros.sensor.simulate import corrupt
+
+from .timing import enhancing, take_turns
 
 FRAMES = 30
 SAME_SURFACE = 0.05  # metres
@@ -84,15 +85,10 @@ def real(folder: Path, sensor: Sensor) -> None:
 def timing() -> None:
     print("CPU time for each camera at 640x480 on one thread, in ms\ncameras  plain  refine, settled")
     for count in (1, 2, 4, 8):
-        scene, rng, times = ring(count, (640, 480)), np.random.default_rng(0), []
+        scene, rng = ring(count, (640, 480)), np.random.default_rng(0)
         frame = [corrupt(STEREO, truth, rng) for truth in scene.truth]
-        for refine in (False, True):
-            enhancer = Enhancer(STEREO, scene.rig, threads=1, refine=refine)
-            for _ in range(FRAMES):
-                enhancer.enhance_all(frame)
-            start = time.process_time()
-            settled(enhancer, [frame])
-            times.append(1e3 * (time.process_time() - start) / FRAMES / count)
+        both = [enhancing(Enhancer(STEREO, scene.rig, threads=1, refine=refine), [frame]) for refine in (False, True)]
+        times = 1e3 * take_turns(both, FRAMES, settling=FRAMES, cpu=True).mean(axis=1) / count
         print(f"{count:7}  {times[0]:5.1f}  {times[1]:15.1f}")
 
 

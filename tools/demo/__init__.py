@@ -1,0 +1,1 @@
+"""`make demo`: simulated cameras and the node, as processes."""
