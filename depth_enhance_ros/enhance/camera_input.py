@@ -10,7 +10,7 @@ from ..estimation.inverse_depth import InverseDepth
 from ..geometry.camera import Camera
 from ..sensor.model import Sensor
 from .decimation import decimated
-from .readings import check_unit, float_image, rounding_unit
+from .readings import amplitude_image, check_unit, float_image, rounding_unit
 from .refine.correction import Correction
 from .refine.corrector import Corrector
 from .view import View
@@ -25,9 +25,13 @@ class CameraInput:
         self._raw, self._changed, self._corrector = InverseDepth(), InverseDepth(), Corrector()
         self._in_metres = False  # a unit belongs to a stream, so one frame that made sense settles it
 
-    def read(self, image: ArrayLike, camera: Camera, pose: Array, correction: Correction) -> tuple[View, View]:
+    def read(
+        self, image: ArrayLike, camera: Camera, pose: Array, correction: Correction, amplitude: ArrayLike | None = None
+    ) -> tuple[View, View]:
         """The view as the camera gave it, and as corrected."""
         sensor, pixels, inverse = self._sensor, float_image(self._name, image), self._raw
+        if amplitude is not None:
+            amplitude = amplitude_image(f"amplitudes[{self._index}]", amplitude, pixels.shape)
         kept, beyond = inverse.load(pixels, max(sensor.min_depth, 1e-3), sensor.max_depth)
         if not self._in_metres and beyond > 9 * kept:
             check_unit(self._name, pixels, sensor, kept)

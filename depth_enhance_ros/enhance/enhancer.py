@@ -116,24 +116,27 @@ class Enhancer:
         self,
         depths: Sequence[ArrayLike | None] | Array,
         stamp: float | None = None,
+        amplitudes: Sequence[ArrayLike | None] | Array | None = None,
         *,
         poses: Sequence[ArrayLike | None] | Array | None = None,
     ) -> Result:
         """Enhance one image for each camera, in metres, with None for a camera that has none.
 
-        `stamp`, in seconds, lets `temporal` and `refine` notice jumps and gaps. `poses` are for cameras that move:
-        each takes the place of the rig's from this frame on, and None leaves a camera where it was.
+        `stamp`, in seconds, lets `temporal` and `refine` notice jumps and gaps. `amplitudes` are the infrared images
+        of time-of-flight cameras, on the depth's grid and in any unit. `poses` are for cameras that move: each takes
+        the place of the rig's from this frame on, and None leaves a camera where it was.
         """
         depths = as_list("depths", depths, len(self._rig.cameras))
         images = {index: depth for index, depth in enumerate(depths) if depth is not None}
         if not images:
             raise ValueError("depths holds no image; at least one camera must have one")
+        infrared = [None] * len(depths) if amplitudes is None else as_list("amplitudes", amplitudes, len(depths))
         stamp = None if stamp is None else finite("stamp", stamp)
         rig = self._rig if poses is None else _moved(self._rig, poses)
         corrections, strength = self.corrections, max(self._strength, FAINTEST)
 
         def read(k: int, helpers: Workers) -> tuple[View, View]:
-            view, corrected = self._inputs[k].read(images[k], rig.cameras[k], rig.poses[k], corrections[k])
+            view, corrected = self._inputs[k].read(images[k], rig.cameras[k], rig.poses[k], corrections[k], infrared[k])
             self._solver.observe(corrected, strength, helpers)
             return view, corrected
 

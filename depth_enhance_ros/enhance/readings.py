@@ -34,6 +34,15 @@ def float_image(name: str, image: ArrayLike) -> Depth:
         return np.ascontiguousarray(image, np.float32)
 
 
+def amplitude_image(name: str, image: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Contiguous float32, which may be the caller's own array."""
+    image = np.ma.filled(image, 0)
+    if image.shape != shape or image.dtype.kind not in "fiu":
+        raise ValueError(f"{name} must hold numbers in the depth's shape {shape}, not {image.dtype} in {image.shape}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.ascontiguousarray(image, np.float32)
+
+
 def out_of_range(image: ArrayLike, sensor: Sensor) -> Array:
     """The pixels that are missing though the camera did tell of them: infinities, and readings outside the range."""
     image = np.ma.filled(image, 0)

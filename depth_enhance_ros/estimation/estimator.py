@@ -47,6 +47,7 @@ class NoiseEstimator:
         self.estimate: Sensor | None = None  # what the frames show, also of a sensor whose figures are given
         self.depth = 1.0  # typical of the latest frames
         self.ratio: float | None = None  # of the frames' noise to the assumed noise, once that has settled
+        self.warnings: list[str] = []  # what holds of the latest frame
         self._quantizer: Quantizer = UniformQuantizer(FINEST)
         self._curve, self._difference = NoiseCurve(), FrameDifference()
         self._frames, self._shape = 0, (0, 0)
