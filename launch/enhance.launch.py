@@ -3,7 +3,7 @@
 from typing import Any
 
 from depth_enhance_ros.ros.launching import Arguments, camera_topics, describe, file_parameters, our_node, player, rviz
-from depth_enhance_ros.stream.settings import Settings
+from depth_enhance_ros.stream.settings.parameters import Settings
 
 # Each sets the parameter of its name. Left empty, the parameter file or the node's default counts.
 PARAMETERS = {

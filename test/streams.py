@@ -8,11 +8,11 @@ from samples import PERIOD, plain
 
 from depth_enhance_ros.formats.messages.camera_info import pinhole_info
 from depth_enhance_ros.formats.messages.images import image_fields, make_header
-from depth_enhance_ros.stream.inbox import Inbox
-from depth_enhance_ros.stream.outputs import POINTS, Outputs
-from depth_enhance_ros.stream.pipeline import Pipeline
-from depth_enhance_ros.stream.settings import Settings
-from depth_enhance_ros.stream.setup import Setup
+from depth_enhance_ros.stream.matching.inbox import Inbox
+from depth_enhance_ros.stream.outputs.messages import POINTS, Outputs
+from depth_enhance_ros.stream.pipeline.pipeline import Pipeline
+from depth_enhance_ros.stream.settings.parameters import Settings
+from depth_enhance_ros.stream.settings.setup import Setup
 
 START = 10**9
 LENS = samples.Camera(60, 60, 31.5, 23.5)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from depth_enhance_ros.stream.parameter_set import parameter_name, settings_of
-from depth_enhance_ros.stream.settings import Settings
+from depth_enhance_ros.stream.settings.parameter_set import parameter_name, settings_of
+from depth_enhance_ros.stream.settings.parameters import Settings
 
 ROOT = Path(__file__).parents[1]
 ORDER = [

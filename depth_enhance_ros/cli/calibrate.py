@@ -15,7 +15,7 @@ from ..formats.bags.topics import IMAGES, find_depth, named, recorded_unit
 from ..formats.files.captures import capture_folders, read_captures
 from ..formats.messages.images import depth_pixels
 from ..formats.units import to_metres, unit_of
-from ..stream.settings import InputSettings
+from ..stream.settings.parameters import InputSettings
 from .options import INCOMPLETE
 
 BAG_FRAMES = 10  # of each still stretch

@@ -7,9 +7,9 @@ from itertools import product
 from typing import Any
 
 from ..common.kernel_cache import cache_folders, target_processor
-from ..stream.settings import Settings
-from ..stream.setup import Setup
-from ..stream.warm_up import warm_up
+from ..stream.compiling.warm_up import warm_up
+from ..stream.settings.parameters import Settings
+from ..stream.settings.setup import Setup
 from .progress import Progress
 
 

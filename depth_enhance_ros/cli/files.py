@@ -18,13 +18,13 @@ from ..formats.files.middlebury import read_calibration
 from ..formats.messages.clouds import write_cloud
 from ..formats.messages.images import Fields
 from ..formats.units import to_units
-from ..stream.cloud import build_cloud, cloud_views
-from ..stream.estimates import summary_lines
-from ..stream.frames import Frame
-from ..stream.inbox import Job
-from ..stream.pipeline import Enhanced, Pipeline
-from ..stream.settings import Settings
-from ..stream.setup import Setup
+from ..stream.matching.inbox import Job
+from ..stream.outputs.cloud import build_cloud, cloud_views
+from ..stream.pipeline.estimates import summary_lines
+from ..stream.pipeline.frames import Frame
+from ..stream.pipeline.pipeline import Enhanced, Pipeline
+from ..stream.settings.parameters import Settings
+from ..stream.settings.setup import Setup
 from .options import (
     INCOMPLETE,
     GivenIntrinsics,

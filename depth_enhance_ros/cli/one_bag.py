@@ -14,14 +14,14 @@ from ..formats.bags.records import Record
 from ..formats.bags.topics import recorded_unit
 from ..formats.bags.writer import BagWriter, new_bag
 from ..formats.messages.camera_info import baseline_of, info_fields
-from ..stream.estimates import NoiseEstimate, summary_lines
-from ..stream.inbox import Inbox
-from ..stream.outputs import POINTS, Outputs, output_topics
-from ..stream.pipeline import Pipeline
-from ..stream.replay import Sources, replay
-from ..stream.settings import Settings
-from ..stream.setup import Setup
-from ..stream.transforms import TransformBuffer
+from ..stream.matching.inbox import Inbox
+from ..stream.matching.replay import Sources, replay
+from ..stream.outputs.messages import POINTS, Outputs, output_topics
+from ..stream.pipeline.estimates import NoiseEstimate, summary_lines
+from ..stream.pipeline.pipeline import Pipeline
+from ..stream.placement.transforms import TransformBuffer
+from ..stream.settings.parameters import Settings
+from ..stream.settings.setup import Setup
 from .options import GivenIntrinsics, check_sensor_files, save_findings
 from .progress import Progress
 from .sources import find_sources

@@ -9,11 +9,11 @@ from typing import Any
 
 from ..formats.files.camera_files import Intrinsics
 from ..formats.files.intrinsics import choose_camera, read_cameras
-from ..stream.estimates import check_free, sensor_paths
-from ..stream.parameter_file import read_parameters
-from ..stream.parameter_set import constraint, parameter_name, settings_of
-from ..stream.pipeline import Pipeline
-from ..stream.settings import CameraSettings, Settings
+from ..stream.pipeline.estimates import check_free, sensor_paths
+from ..stream.pipeline.pipeline import Pipeline
+from ..stream.settings.parameter_file import read_parameters
+from ..stream.settings.parameter_set import constraint, parameter_name, settings_of
+from ..stream.settings.parameters import CameraSettings, Settings
 
 INCOMPLETE = 3  # the exit code when output was written, but some of the input could not be used
 
@@ -24,7 +24,7 @@ def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = ())
     group.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file; flags override it")
     group.add_argument("--save-corrections", type=Path, metavar="FILE", help="refine, and save what it finds here")
     for each in settings_of(Settings):
-        if each.name not in ("image_transport", "cloud_color", *without):
+        if each.name not in ("image_transport", "cloud_color", "amplitude", "max_wait", *without):
             remarks = "; ".join(
                 filter(None, (constraint(each), f"default {each.default}" if each.default != "" else ""))
             )

@@ -5,7 +5,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..stream.throttle import Throttle
+from ..common.throttle import Throttle
 
 
 class Progress:

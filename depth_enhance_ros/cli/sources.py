@@ -8,8 +8,8 @@ from contextlib import suppress
 from ..enhance.enhancer import SIDES
 from ..formats.bags.reader import Recording
 from ..formats.bags.topics import IMAGES, INFO, depth_topics, find_depth, find_info, named
-from ..stream.replay import Sources, transform_topics
-from ..stream.settings import Settings
+from ..stream.matching.replay import Sources, transform_topics
+from ..stream.settings.parameters import Settings
 from .options import GivenIntrinsics, add_by_camera, by_camera
 
 

@@ -22,9 +22,9 @@ from ..calibrate.report import check_free, save, summary
 from ..formats.files.captures import CaptureStore
 from ..formats.messages.camera_info import info_fields
 from ..formats.messages.images import Fields
-from ..stream.frames import Frame
-from ..stream.parameter_set import setting
-from ..stream.settings import InputSettings
+from ..stream.pipeline.frames import Frame
+from ..stream.settings.parameter_set import setting
+from ..stream.settings.parameters import InputSettings
 from .listener import CHECK_PERIOD, Listener
 from .parameters import declare
 from .running import QUIET, BaseNode, run

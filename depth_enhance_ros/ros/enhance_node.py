@@ -11,15 +11,15 @@ from rclpy.qos import DurabilityPolicy
 from sensor_msgs import msg
 from std_srvs.srv import Trigger
 
-from ..stream.inbox import Inbox, Job
-from ..stream.outputs import POINTS, Outputs, output_topics
-from ..stream.pairing import SECOND
-from ..stream.parallel_compile import compiling_in_parallel
-from ..stream.pipeline import Pipeline
-from ..stream.placement import needs_transforms
-from ..stream.settings import Settings
-from ..stream.setup import Setup
-from ..stream.warm_up import warm_up
+from ..stream.compiling.parallel import compiling_in_parallel
+from ..stream.compiling.warm_up import warm_up
+from ..stream.matching.inbox import Inbox, Job
+from ..stream.matching.pairing import SECOND
+from ..stream.outputs.messages import POINTS, Outputs, output_topics
+from ..stream.pipeline.pipeline import Pipeline
+from ..stream.placement.cameras import needs_transforms
+from ..stream.settings.parameters import Settings
+from ..stream.settings.setup import Setup
 from .health import Health
 from .inputs import CameraInputs
 from .listener import CHECK_PERIOD

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from ..enhance.overlap import Agreement
 from ..enhance.refine.correction import Correction
-from ..stream.estimates import NoiseEstimate
+from ..stream.pipeline.estimates import NoiseEstimate
 
 WINDOW = 3.0  # seconds over which rates and delays are taken, and for which a fault stays on show
 

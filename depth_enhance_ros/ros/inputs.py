@@ -9,8 +9,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, Image
 
 from ..formats.messages.images import stamp_of
-from ..stream.inbox import Inbox, Job
-from ..stream.stamps import Losses
+from ..stream.matching.inbox import Inbox, Job
+from ..stream.matching.stamps import Losses
 from .listener import Listener, info_beside
 from .running import QUIET
 

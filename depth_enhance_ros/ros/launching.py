@@ -16,8 +16,8 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
-from ..stream.parameter_file import declared, overrides, read_sections
-from ..stream.settings import Settings
+from ..stream.settings.parameter_file import declared, overrides, read_sections
+from ..stream.settings.parameters import Settings
 from .dds_profile import dds_profile
 from .listener import info_beside
 from .rviz import rviz_config

@@ -15,7 +15,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from ..formats.messages.cdr import LITTLE_ENDIAN, read_image
-from ..stream.settings import TRANSPORTS
+from ..stream.settings.parameters import TRANSPORTS
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks

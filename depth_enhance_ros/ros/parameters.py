@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
-from ..stream.parameter_file import misspelt
-from ..stream.parameter_set import ParameterSet, constraint
+from ..stream.settings.parameter_file import misspelt
+from ..stream.settings.parameter_set import ParameterSet, constraint
 
 Settings = TypeVar("Settings", bound=ParameterSet)
 

@@ -12,7 +12,7 @@ from sensor_msgs.msg import CameraInfo, Image
 from ..common.optional import pyrealsense2
 from ..formats.messages.images import image_fields, make_header
 from ..formats.realsense import DepthStream, choose_device, connected_devices, open_recording
-from ..stream.parameter_set import ParameterSet, setting
+from ..stream.settings.parameter_set import ParameterSet, setting
 from .parameters import declare
 from .running import BaseNode, run
 from .sender import Sender

@@ -17,7 +17,7 @@ from rclpy.qos import QoSPolicyKind
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.signals import SignalHandlerOptions
 
-from ..stream.throttle import Throttle
+from ..common.throttle import Throttle
 from .allocator import keep_large_blocks
 
 try:

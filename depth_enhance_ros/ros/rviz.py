@@ -15,7 +15,7 @@ import yaml
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Image
 
-from ..stream.settings import TRANSPORTS, Settings
+from ..stream.settings.parameters import TRANSPORTS, Settings
 from .listener import CHECK_PERIOD, Listener
 
 PATIENCE = 10.0  # seconds

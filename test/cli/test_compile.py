@@ -5,7 +5,7 @@ import numba
 import pytest
 from samples import write_bag
 
-from depth_enhance_ros.stream import parallel_compile
+from depth_enhance_ros.stream.compiling import parallel
 
 pytest.importorskip("rosbags")
 
@@ -14,7 +14,7 @@ SCRIPT = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
 from depth_enhance_ros.cli.main import main
-from depth_enhance_ros.stream.parallel_compile import solve_a_wall
+from depth_enhance_ros.stream.compiling.parallel import solve_a_wall
 
 def loaded():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
@@ -46,8 +46,8 @@ def test_no_setting_needs_a_kernel_that_compile_left_out(tmp_path):
 
 @pytest.mark.parametrize(("cores", "cameras", "started"), [(1, 2, 0), (2, 2, 1), (8, 1, 1), (8, 8, 2)])
 def test_other_processes_start_only_when_something_must_be_compiled(cores, cameras, started, monkeypatch):
-    monkeypatch.setattr(parallel_compile, "core_count", lambda: cores)
-    with parallel_compile.compiling_in_parallel(cameras) as processes:
+    monkeypatch.setattr(parallel, "core_count", lambda: cores)
+    with parallel.compiling_in_parallel(cameras) as processes:
         assert processes == []
         assert [numba.njit(lambda: 1)() for _ in range(2)] == [1, 1]
     assert [each.returncode for each in processes] == [0] * started

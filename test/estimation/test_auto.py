@@ -13,10 +13,10 @@ from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.quantizers import DisparityQuantizer, UniformQuantizer
 from depth_enhance_ros.sensor.simulate import corrupt
-from depth_enhance_ros.stream.inbox import Job
-from depth_enhance_ros.stream.pipeline import Pipeline
-from depth_enhance_ros.stream.settings import Settings
-from depth_enhance_ros.stream.setup import Setup
+from depth_enhance_ros.stream.matching.inbox import Job
+from depth_enhance_ros.stream.pipeline.pipeline import Pipeline
+from depth_enhance_ros.stream.settings.parameters import Settings
+from depth_enhance_ros.stream.settings.setup import Setup
 
 AUTO, SINGLE, TRUTH = Sensor.load("auto"), Rig.single(CAMERA), room().truth[0]
 # A sensor, what the room is scaled by, and the last rounding.

@@ -10,7 +10,7 @@ import samples
 import yaml
 
 from depth_enhance_ros.ros.dds_profile import OWN_CHOICES, dds_profile
-from depth_enhance_ros.stream.settings import Settings
+from depth_enhance_ros.stream.settings.parameters import Settings
 
 pytest.importorskip("rclpy")
 ROOT, NAME = Path(__file__).parents[2], "depth_enhance_ros"

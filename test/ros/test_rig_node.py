@@ -16,8 +16,8 @@ from depth_enhance_ros.formats.messages.camera_info import pinhole_info
 from depth_enhance_ros.formats.messages.images import image_fields, make_header, stamp_of
 from depth_enhance_ros.formats.units import to_units
 from depth_enhance_ros.sensor.simulate import corrupt
-from depth_enhance_ros.stream.corrections import read_corrections
-from depth_enhance_ros.stream.transforms import TransformBuffer
+from depth_enhance_ros.stream.placement.transforms import TransformBuffer
+from depth_enhance_ros.stream.settings.corrections import read_corrections
 
 rclpy = pytest.importorskip("rclpy")
 

@@ -10,9 +10,9 @@ from depth_enhance_ros import Camera
 from depth_enhance_ros.evaluate.rigs import miscalibrated, ring
 from depth_enhance_ros.geometry.cloud import back_project
 from depth_enhance_ros.geometry.poses import pose_matrix
-from depth_enhance_ros.stream.lenses import RECTIFIED
-from depth_enhance_ros.stream.outputs import POINTS
-from depth_enhance_ros.stream.transforms import TransformBuffer
+from depth_enhance_ros.stream.outputs.messages import POINTS
+from depth_enhance_ros.stream.pipeline.lenses import RECTIFIED
+from depth_enhance_ros.stream.placement.transforms import TransformBuffer
 
 HERE, BEHIND, BESIDE = [0, 0, 0, 0, 0, 0, 1], [0, 0, -0.5, 0, 1, 0, 0], [0.2, 0, 0, 0, 0, 0, 1]
 THREE = {"cameras": "front rear side", "rear__pose": BEHIND, "side__pose": BESIDE}

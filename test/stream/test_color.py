@@ -9,7 +9,7 @@ from depth_enhance_ros import Camera
 from depth_enhance_ros.formats.messages.camera_info import pinhole_info
 from depth_enhance_ros.formats.messages.images import image_fields, make_header
 from depth_enhance_ros.geometry.camera import rays
-from depth_enhance_ros.stream.color import GREY
+from depth_enhance_ros.stream.outputs.color import GREY
 
 COLOR_LENS, SHAPE = Camera(115, 115, 79.5, 44.5), (90, 160)
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from depth_enhance_ros.stream.grouping import Grouper
-from depth_enhance_ros.stream.pairing import Pairer
+from depth_enhance_ros.stream.matching.grouping import Grouper
+from depth_enhance_ros.stream.matching.pairing import Pairer
 
 
 def play(events, pairer=None):

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from depth_enhance_ros.stream.parameter_file import overrides, read_parameters, read_sections
-from depth_enhance_ros.stream.settings import Settings
+from depth_enhance_ros.stream.settings.parameter_file import overrides, read_parameters, read_sections
+from depth_enhance_ros.stream.settings.parameters import Settings
 
 PATTERNS = "/** /* /*/* /**/enhance_node /*/enhance_node enhance_node /enhance_node /robot/** /robot/* /robot/amcl"
 PATTERNS += " /robot/enhance_node robot/enhance_node /rear/enhance_node /**/arm/enhance_node /robot/**/enhance_node"

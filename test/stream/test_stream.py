@@ -7,18 +7,18 @@ from samples import PERIOD, room
 from streams import LENS, START, WALL, Stream
 
 from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
+from depth_enhance_ros.common.throttle import Throttle
 from depth_enhance_ros.formats.messages.camera_info import camera_of, pinhole_info, resized_info
 from depth_enhance_ros.formats.messages.images import stamp_of
 from depth_enhance_ros.geometry.cloud import back_project
-from depth_enhance_ros.stream.cloud import build_cloud
-from depth_enhance_ros.stream.color import ColorView
-from depth_enhance_ros.stream.frames import Frame
-from depth_enhance_ros.stream.outputs import POINTS
-from depth_enhance_ros.stream.pipeline import BAD_FRAMES
-from depth_enhance_ros.stream.settings import Settings
-from depth_enhance_ros.stream.stamps import Losses
-from depth_enhance_ros.stream.throttle import Throttle
-from depth_enhance_ros.stream.views import EnhancedView
+from depth_enhance_ros.stream.matching.stamps import Losses
+from depth_enhance_ros.stream.outputs.cloud import build_cloud
+from depth_enhance_ros.stream.outputs.color import ColorView
+from depth_enhance_ros.stream.outputs.messages import POINTS
+from depth_enhance_ros.stream.pipeline.frames import Frame
+from depth_enhance_ros.stream.pipeline.pipeline import BAD_FRAMES
+from depth_enhance_ros.stream.pipeline.views import EnhancedView
+from depth_enhance_ros.stream.settings.parameters import Settings
 
 SCENE = room((160, 120))
 PAIR = [samples.millimetres(side) for side in (0, 1)]

@@ -16,7 +16,7 @@ from depth_enhance_ros.ros.messages import to_message
 from depth_enhance_ros.ros.parameters import declare
 from depth_enhance_ros.ros.running import BaseNode, run
 from depth_enhance_ros.sensor.simulate import corrupt
-from depth_enhance_ros.stream.parameter_set import ParameterSet, setting
+from depth_enhance_ros.stream.settings.parameter_set import ParameterSet, setting
 
 FRAMES = 8
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...common.atomic import atomic_file
-from ...stream.estimates import NoiseEstimate
+from ...stream.pipeline.estimates import NoiseEstimate
 from ..one_bag import Outcome
 
 DEPTHS = (1.0, 2.0, 4.0)  # metres. The noise is given at common ones, so that cameras can be compared

@@ -10,10 +10,10 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ...common.throttle import Throttle
 from ...sensor.file import AUTO, preset_names
-from ...stream.settings import Settings
-from ...stream.setup import Setup
-from ...stream.throttle import Throttle
+from ...stream.settings.parameters import Settings
+from ...stream.settings.setup import Setup
 from ..one_bag import enhance_bag
 from ..options import INCOMPLETE
 from ..progress import Progress

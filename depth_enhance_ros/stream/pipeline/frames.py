@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..common.arrays import Array, Depth
-from ..formats.messages.camera_info import check_size
-from ..formats.messages.images import Fields, depth_pixels, make_header, stamp_of
-from ..formats.units import to_metres, unit_of
-from .settings import InputSettings
+from ...common.arrays import Array, Depth
+from ...formats.messages.camera_info import check_size
+from ...formats.messages.images import Fields, depth_pixels, make_header, stamp_of
+from ...formats.units import to_metres, unit_of
+from ..settings.parameters import InputSettings
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..enhance.refine.correction import Correction
-from ..sensor.model import Sensor
+from ...enhance.refine.correction import Correction
+from ...sensor.model import Sensor
 from .corrections import read_corrections
-from .settings import Settings
+from .parameters import Settings
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 
-from ..common.arrays import Array
-from ..formats.messages.clouds import cloud_fields
-from ..formats.messages.images import Fields, image_fields
-from ..formats.units import to_units
+from ...common.arrays import Array
+from ...formats.messages.clouds import cloud_fields
+from ...formats.messages.images import Fields, image_fields
+from ...formats.units import to_units
+from ..matching.pairing import SECOND
+from ..pipeline.pipeline import Enhanced
+from ..settings.parameters import Settings
 from .cloud import Allocate, build_cloud, cloud_views, new_bytes
-from .pairing import SECOND
-from .pipeline import Enhanced
-from .settings import Settings
 
 POINTS = "enhanced/points"
 KINDS = {"image_rect": "Image", "camera_info": "CameraInfo", "sigma": "Image"}

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..formats.codecs.rvl import decode_rvl
-from ..formats.messages.camera_info import pinhole_info
-from ..formats.messages.images import Fields
-from ..geometry.camera import Camera
-from ..sensor.model import Sensor
-from .cloud import build_cloud, cloud_views
-from .color import ColorView
-from .frames import Frame
-from .inbox import Job
-from .pipeline import Pipeline
-from .setup import Setup
+from ...formats.codecs.rvl import decode_rvl
+from ...formats.messages.camera_info import pinhole_info
+from ...formats.messages.images import Fields
+from ...geometry.camera import Camera
+from ...sensor.model import Sensor
+from ..matching.inbox import Job
+from ..outputs.cloud import build_cloud, cloud_views
+from ..outputs.color import ColorView
+from ..pipeline.frames import Frame
+from ..pipeline.pipeline import Pipeline
+from ..settings.setup import Setup
 
 SIZE = 32  # after decimation
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..common.atomic import atomic_file
-from ..common.checks import error_context
-from ..common.yaml_file import check_format, check_keys, number, read_yaml
-from ..enhance.refine.correction import Correction
+from ...common.atomic import atomic_file
+from ...common.checks import error_context
+from ...common.yaml_file import check_format, check_keys, number, read_yaml
+from ...enhance.refine.correction import Correction
 
 FORMAT = 1
 HEADING = """\

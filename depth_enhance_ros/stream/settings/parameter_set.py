@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
-from ..common.yaml_file import check_keys, number
+from ...common.yaml_file import check_keys, number
 
 TRUE, FALSE = ("true", "yes", "on"), ("false", "no", "off")
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
-from ..enhance.result import Result
-from ..formats.messages.camera_info import resized_info
-from ..formats.messages.images import Fields
-from ..geometry.camera import Camera
-from ..sensor.model import Sensor
+from ...common.arrays import Array, Depth
+from ...enhance.result import Result
+from ...formats.messages.camera_info import resized_info
+from ...formats.messages.images import Fields
+from ...geometry.camera import Camera
+from ...sensor.model import Sensor
 from .frames import Frame
 
 

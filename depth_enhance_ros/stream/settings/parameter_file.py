@@ -9,10 +9,10 @@ from typing import Any
 
 import yaml
 
-from ..common.checks import error_context
-from ..common.text import read_text
-from ..common.yaml_file import parse_yaml
-from .settings import Settings
+from ...common.checks import error_context
+from ...common.text import read_text
+from ...common.yaml_file import parse_yaml
+from .parameters import Settings
 
 NODE, MARK = "enhance_node", "ros__parameters"
 TRUE = ("Y", "y", "yes", "Yes", "YES", "true", "True", "TRUE", "on", "On", "ON")

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
-from ..geometry.cloud import write_points
-from ..geometry.strays import remove_flying, remove_speckles
+from ...common.arrays import Array, Depth
+from ...geometry.cloud import write_points
+from ...geometry.strays import remove_flying, remove_speckles
+from ..pipeline.views import EnhancedView
+from ..settings.parameters import Settings
 from .color import GREY, ColorView, paint
-from .settings import Settings
-from .views import EnhancedView
 
 Allocate = Callable[[int], Array]  # gives so many bytes
 

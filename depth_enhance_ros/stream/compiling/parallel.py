@@ -3,6 +3,7 @@
 numba compiles on one thread at a time. Whatever they have not finished when it is needed is compiled here too.
 """
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -12,13 +13,13 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from ..common.kernel_cache import PACKAGE, cache_folders
-from ..enhance.grid.solver import GridSolver
-from ..enhance.overlap import with_partners
-from ..enhance.view import View
-from ..enhance.workers import ALONE, core_count
-from ..geometry.camera import Camera
-from ..sensor.model import Sensor
+from ...common.kernel_cache import PACKAGE, cache_folders
+from ...enhance.grid.solver import GridSolver
+from ...enhance.overlap import with_partners
+from ...enhance.view import View
+from ...enhance.workers import ALONE, core_count
+from ...geometry.camera import Camera
+from ...sensor.model import Sensor
 
 SIZE = 32
 
@@ -34,11 +35,17 @@ class _Starter(event.Listener):
         while self._waiting:
             words = [sys.executable, "-m", __name__, str(self._waiting.pop())]
             with suppress(OSError):
-                process = subprocess.Popen(words, cwd=PACKAGE.parent, stderr=subprocess.DEVNULL)
+                process = subprocess.Popen(words, cwd=PACKAGE.parent, env=_environment(), stderr=subprocess.DEVNULL)
                 self.processes.append(self._closer.enter_context(process))
 
     def on_end(self, _: Any) -> None:
         pass
+
+
+def _environment() -> dict[str, str]:
+    """The others have another working folder, and must share our cache."""
+    folders = [name for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME") if os.environ.get(name)]
+    return os.environ | {name: os.path.abspath(os.environ[name]) for name in folders}
 
 
 @contextmanager

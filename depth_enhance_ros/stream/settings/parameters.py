@@ -6,13 +6,13 @@ from dataclasses import Field, dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-from ..common.arrays import Array
-from ..common.checks import error_context
-from ..common.yaml_file import check_keys, number
-from ..enhance.decimation import MAX_FACTOR
-from ..enhance.enhancer import MAX_STRENGTH, SIDES, SOLVERS
-from ..geometry.poses import pose_matrix
-from ..geometry.rig import MAX_BASELINE, MAX_SPAN, MIN_BASELINE, check_pose
+from ...common.arrays import Array
+from ...common.checks import error_context
+from ...common.yaml_file import check_keys, number
+from ...enhance.decimation import MAX_FACTOR
+from ...enhance.enhancer import MAX_STRENGTH, SIDES, SOLVERS
+from ...geometry.poses import pose_matrix
+from ...geometry.rig import MAX_BASELINE, MAX_SPAN, MIN_BASELINE, check_pose
 from .parameter_set import ParameterSet, setting, settings_of
 
 TRANSPORTS = ("raw", "compressedDepth", "compressed", "zstd")
@@ -50,6 +50,7 @@ class Settings(InputSettings):
         "", "The right camera in the left optical frame, as x y z qx qy qz qw; empty is from TF", listed=True
     )
     max_skew: float = setting(0.05, "Seconds by which the stamps of images taken together may differ", span=(0.0, 1.0))
+    max_wait: float = setting(4.0, "The longest that a frame waits for anything, in seconds", span=(0.0, 10.0))
     strength: float = setting(1.0, "Scales the assumed noise; higher smooths more", span=(0.0, MAX_STRENGTH))
     temporal: bool = setting(False, "Average in earlier frames where they still agree")
     refine: bool = setting(False, "Estimate and correct small errors of the cameras' poses and depth scales")
@@ -59,6 +60,8 @@ class Settings(InputSettings):
     distorted: str = setting(
         "auto", "Whether the lens still distorts the depth; auto goes by the topic", choices=("auto", "true", "false")
     )
+    range_image: bool = setting(False, "The input holds the distance along each ray; the output is depth along z")
+    amplitude: bool = setting(False, "Weigh time-of-flight readings by each camera's image_amplitude", fixed=True)
     threads: int = setting(0, "Threads to solve on; 0 takes one for each core", span=(0, 256))
     output_encoding: str = setting("32FC1", "16UC1 rounds to depth_scale again", choices=("32FC1", "16UC1"))
     cloud_frame: str = setting("", "The cloud's frame; empty is the first camera's")
@@ -68,6 +71,7 @@ class Settings(InputSettings):
     cloud_clearing_range: float = setting(
         0.0, "Put a point at this depth where nothing is in range, for costmaps; 0 puts none", span=(0.0, 1000.0)
     )
+    cloud_clear_missing: bool = setting(False, "Missing pixels give clearing points too")
     cloud_stride: int = setting(1, "Take every n-th row and column", span=(1, 256))
     cloud_max_rate: float = setting(0.0, "Clouds per second at most; 0 is one for each frame", span=(0.0, 1000.0))
     cloud_speckle_size: int = setting(0, "Leave out lone patches of up to this many pixels", span=(0, 100_000))

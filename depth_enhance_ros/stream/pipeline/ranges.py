@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
-from ..enhance.readings import sample, scale_warning, surely_millimetres
-from ..sensor.model import Sensor
+from ...common.arrays import Array, Depth
+from ...enhance.readings import sample, scale_warning, surely_millimetres
+from ...sensor.model import Sensor
 
 TOO_NEAR, TOO_FAR = 0.5, 0.9  # shares of the readings that get a warning; a view of the outdoors is mostly too far
 

@@ -1,8 +1,8 @@
 """Warnings about cameras whose views contradict their poses."""
 
-from ..enhance.overlap import Agreement
-from ..enhance.result import Result
-from .settings import Settings
+from ...enhance.overlap import Agreement
+from ...enhance.result import Result
+from ..settings.parameters import Settings
 
 MIN_OVERLAP, MAX_DISAGREEMENT = 0.05, 0.12
 MAX_CONFLICT = 0.18  # a sound rig of real cameras reaches 0.13

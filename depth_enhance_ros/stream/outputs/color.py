@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.jit import kernel
-from ..formats.messages.camera_info import check_size
-from ..formats.messages.images import Fields, color_pixels
-from ..geometry.camera import Camera, is_distorted, matrix
-from ..geometry.cloud import joint_cloud
-from ..geometry.distortion import distort
-from ..geometry.strays import JOINED
-from .inbox import Job
-from .lenses import Lens
-from .views import EnhancedView
+from ...common.arrays import Array
+from ...common.jit import kernel
+from ...formats.messages.camera_info import check_size
+from ...formats.messages.images import Fields, color_pixels
+from ...geometry.camera import Camera, is_distorted, matrix
+from ...geometry.cloud import joint_cloud
+from ...geometry.distortion import distort
+from ...geometry.strays import JOINED
+from ..matching.inbox import Job
+from ..pipeline.lenses import Lens
+from ..pipeline.views import EnhancedView
 
 GREY_BITS = 0x808080  # for points that no colour image shows
 GREY = np.uint32(GREY_BITS).view(np.float32)  # PCL and rviz2 expect the bytes of a colour in a float

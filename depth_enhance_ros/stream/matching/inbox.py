@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..formats.messages.camera_info import info_fields
-from ..formats.messages.images import Fields, stamp_of
+from ...formats.messages.camera_info import info_fields
+from ...formats.messages.images import Fields, stamp_of
+from ..placement.cameras import frames_to_link
+from ..placement.transforms import HOLD, MAX_LAG, TransformBuffer
+from ..settings.parameters import Settings
 from .grouping import Grouper
 from .pairing import MAX_WAITING, SECOND, Pairer
-from .placement import frames_to_link
-from .settings import Settings
 from .stamps import Stamps, unusable
-from .transforms import HOLD, MAX_LAG, TransformBuffer
 
 COLOR_FRAMES, COLOR_SKEW, SAME_FRAME = 8, SECOND // 2, SECOND // 60
 ARRIVAL_SKEW = 0.05  # seconds; images that were taken together do not arrive together

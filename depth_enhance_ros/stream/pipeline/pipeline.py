@@ -7,29 +7,29 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
-from ..common.checks import error_context
-from ..enhance.enhancer import Enhancer, estimators_of
-from ..enhance.refine.correction import Correction
-from ..enhance.result import Result
-from ..estimation.estimator import NoiseEstimator
-from ..formats.messages.camera_info import intrinsics_warning
-from ..formats.messages.images import Fields
-from ..geometry.camera import Camera, is_distorted
-from ..geometry.rig import Rig
-from ..sensor.model import Sensor
+from ...common.arrays import Array, Depth
+from ...common.checks import error_context
+from ...enhance.enhancer import Enhancer, estimators_of
+from ...enhance.refine.correction import Correction
+from ...enhance.result import Result
+from ...estimation.estimator import NoiseEstimator
+from ...formats.messages.camera_info import intrinsics_warning
+from ...formats.messages.images import Fields
+from ...geometry.camera import Camera, is_distorted
+from ...geometry.rig import Rig
+from ...sensor.model import Sensor
+from ..matching.inbox import Job
+from ..matching.pairing import SECOND
+from ..outputs.color import ColorView, color_view
+from ..placement.cameras import Placement, place_cameras, place_pair
+from ..settings.corrections import write_corrections
+from ..settings.parameters import Settings
+from ..settings.setup import Setup
 from .agreement import AgreementCheck
-from .color import ColorView, color_view
-from .corrections import write_corrections
 from .estimates import NoiseEstimate, mismatch_warning, save_estimates, sensor_paths
 from .frames import Frame
-from .inbox import Job
 from .lenses import Lens
-from .pairing import SECOND
-from .placement import Placement, place_cameras, place_pair
 from .ranges import RangeCheck
-from .settings import Settings
-from .setup import Setup
 from .views import EnhancedView
 
 BAD_FRAMES = 15  # in a row

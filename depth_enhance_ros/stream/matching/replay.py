@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any
 
-from ..formats.bags.reader import Recording
-from ..formats.bags.salvage import Record
-from ..formats.messages.images import Fields
+from ...formats.bags.reader import Recording
+from ...formats.bags.salvage import Record
+from ...formats.messages.images import Fields
 from .inbox import Inbox, Job
 
 REALSENSE = "/device_"  # how the topics of its own recordings start, whose lenses all have one frame_id

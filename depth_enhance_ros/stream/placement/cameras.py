@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..formats.messages.camera_info import baseline_of
-from ..formats.messages.images import Fields
-from ..geometry.rig import MAX_BASELINE, MIN_BASELINE
-from .settings import Settings, read_pose
+from ...common.arrays import Array
+from ...formats.messages.camera_info import baseline_of
+from ...formats.messages.images import Fields
+from ...geometry.rig import MAX_BASELINE, MIN_BASELINE
+from ..settings.parameters import Settings, read_pose
 
 Lookup = Callable[[str, str, int], Array]  # a target and a source frame, at the stamp of a camera's image
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..sensor.model import Sensor
-from ..sensor.writer import write_sensor
+from ...sensor.model import Sensor
+from ...sensor.writer import write_sensor
 
 POWERS = {"uniform": 0, "log": 1, "disparity": 2}  # of the depth, with which a step grows; diagnostics are all numbers
 MISMATCH = 2.0  # a named sensor whose noise is this many times off gets a warning

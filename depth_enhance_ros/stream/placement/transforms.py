@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..formats.messages.images import stamp_of
-from .pairing import SECOND
+from ...common.arrays import Array
+from ...formats.messages.images import stamp_of
+from ..matching.pairing import SECOND
 
 KEPT, MIN_KEPT = 10 * SECOND, 500  # of each link's samples
 HOLD = SECOND // 10  # for which a moving link's first or last sample stands

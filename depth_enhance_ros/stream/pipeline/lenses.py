@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable
 
-from ..formats.messages.camera_info import camera_of, has_distortion
-from ..formats.messages.images import Fields
-from ..geometry.camera import Camera
+from ...formats.messages.camera_info import camera_of, has_distortion
+from ...formats.messages.images import Fields
+from ...geometry.camera import Camera
 
 RECTIFIED = re.compile(r"(?<![A-Za-z])(rect(?![ao])|RECT|undist)|(?<!Un)Rect")  # but not "direct" or "unrectified"
 

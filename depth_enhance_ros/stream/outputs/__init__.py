@@ -1,0 +1,1 @@
+"""From enhanced views to images and clouds."""

@@ -1,0 +1,1 @@
+"""From a job to enhanced views, and the checks on the way."""

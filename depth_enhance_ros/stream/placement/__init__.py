@@ -1,0 +1,1 @@
+"""Where each camera stands when it takes an image: by parameters, CameraInfo or TF."""
