@@ -21,6 +21,9 @@ from numba.core import caching, serialize
 from .atomic import atomic_file
 
 PACKAGE = Path(os.path.abspath(__file__)).parents[1]
+CHOSEN = Path(_folder).expanduser().absolute() if (_folder := os.environ.get("NUMBA_CACHE_DIR")) else None
+if CHOSEN:  # so that a process which this one starts in another folder finds the same
+    os.environ["NUMBA_CACHE_DIR"] = str(CHOSEN)
 RELATIVE_IMPORT = re.compile(r"^\s*from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
@@ -29,7 +32,7 @@ def cache_folders() -> tuple[list[Path], Path | None]:
     """Those to read, and the one to write to. They are numba's three, up to the first that is writable."""
     name = f"{PACKAGE.name}-{_digest(str(PACKAGE).encode())}"
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    chosen = [Path(folder) / name] if (folder := os.environ.get("NUMBA_CACHE_DIR")) else []
+    chosen = [CHOSEN / name] if CHOSEN else []
     folders = [*chosen, PACKAGE / "__pycache__", home / "numba" / name]
     for k, each in enumerate(folders):
         with suppress(OSError):

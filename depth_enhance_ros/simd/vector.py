@@ -9,9 +9,10 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, extending, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 Vector: TypeAlias = Any  # exists only in compiled code
@@ -21,11 +22,8 @@ intrinsic: Callable[..., Any] = extending.intrinsic
 
 def cpu_features() -> str:
     """Those that numba compiles for."""
-    try:
-        chosen = vars(config)["CPU_FEATURES"]
-        return str(binding.get_host_cpu_features().flatten() if chosen is None else chosen)
-    except RuntimeError:  # LLVM cannot tell on some ARM systems
-        return ""
+    chosen = vars(config)["CPU_FEATURES"]
+    return str(get_host_cpu_features() if chosen is None else chosen)  # which heeds NUMBA_ENABLE_AVX
 
 
 # Sixteen lanes would spill AVX2's sixteen registers. NEON has twice as many of half the size.

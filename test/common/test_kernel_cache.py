@@ -51,3 +51,10 @@ def test_a_chosen_folder_is_used_and_a_damaged_file_is_replaced(toy, tmp_path):
     (file,) = tmp_path.glob("chosen/*/*.run-*.nbc")
     file.write_bytes(file.read_bytes()[:500])
     assert [start(toy, **chosen), start(toy, READ_ONLY, **chosen)] == ["4 compiled", "4 loaded"]
+
+
+def test_a_relative_folder_stays_the_same_after_a_change_of_folder_and_for_a_child(toy, tmp_path):
+    child = f"subprocess.run([sys.executable, '-B', '-c', {REPORT!r}])"
+    before = f"import os, subprocess, sys, toy.caller; os.chdir('toy'); {child}\n"
+    assert start(toy, before, NUMBA_CACHE_DIR="cache", PYTHONPATH=str(tmp_path)) == "4 compiled\n4 loaded"
+    assert {path.parents[1] for path in tmp_path.rglob("*.nbc")} == {tmp_path / "cache"}

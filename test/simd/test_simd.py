@@ -1,5 +1,10 @@
 """The vector type and the padded layout against NumPy."""
 
+import os
+import platform
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -71,3 +76,13 @@ def test_the_perceptron_holds_over_the_whole_range_of_its_inputs_and_any_weights
 
 def test_the_width_suits_the_processor():
     assert (16 if "+avx512f" in vector.cpu_features() else 8) == WIDTH
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86's features")
+@pytest.mark.parametrize("chosen", [{"NUMBA_ENABLE_AVX": "0"}, {"NUMBA_CPU_NAME": "ivybridge"}], ids=str)
+def test_no_instruction_is_asked_for_that_numba_was_told_to_leave_out(chosen):
+    """LLVM would abort the process."""
+    words = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "perceptron"]
+    env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CPU")} | chosen
+    done = subprocess.run(words, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
