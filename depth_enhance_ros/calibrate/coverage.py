@@ -5,7 +5,7 @@ import numpy as np
 from ..common.arrays import Depth
 
 NEW_DISTANCE = 1.15  # times nearer or farther than every capture so far
-ENOUGH_CAPTURES, ENOUGH_SPAN = 3, 2.5
+ENOUGH_DISTANCES, ENOUGH_SPAN = 3, 2.5
 
 
 class Coverage:
@@ -24,10 +24,20 @@ class Coverage:
         if not self._spans:
             return "no captures yet; put the camera down facing a matt surface, about as near as you will use it"
         near, far = min(span[0] for span in self._spans), max(span[2] for span in self._spans)
-        distances = ", ".join(f"{middle:.2f}" for middle in sorted(span[1] for span in self._spans))
-        covered = f"captures at {distances} m cover {near:.2f} to {far:.2f} m"
+        distances = self._distances()
+        covered = f"captures at {', '.join(f'{each:.2f}' for each in distances)} m cover {near:.2f} to {far:.2f} m"
+        if repeated := len(self._spans) - len(distances):
+            covered += f"; {repeated} more repeated a distance"
         if far < ENOUGH_SPAN * near:
             return f"{covered}; add one at about {1.5 * far:.1f} m, or at {near / 1.5:.1f} m"
-        if len(self._spans) < ENOUGH_CAPTURES:
-            return f"{covered}; add {ENOUGH_CAPTURES - len(self._spans)} more at other distances"
+        if len(distances) < ENOUGH_DISTANCES:
+            return f"{covered}; add {ENOUGH_DISTANCES - len(distances)} more at other distances"
         return f"{covered}; that is enough to fit"
+
+    def _distances(self) -> list[float]:
+        """As many of the captures' distances as differ from each other."""
+        distinct: list[float] = []
+        for middle in sorted(span[1] for span in self._spans):
+            if not distinct or middle > NEW_DISTANCE * distinct[-1]:
+                distinct.append(middle)
+        return distinct
