@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,8 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import write_bag
 
-from depth_enhance_ros.cli.batch.cluster import connect, run_tasks
+from depth_enhance_ros.cli.batch.cluster import Lost, connect, run_tasks
+from depth_enhance_ros.cli.batch.entry import marked
 from depth_enhance_ros.cli.batch.folder import plan
+from depth_enhance_ros.common.atomic import atomic_folder
 
 pytest.importorskip("rosbags")
 FLAGS = "--sensor", "d435", "--temporal"
@@ -49,7 +52,7 @@ def until(done):
 )
 def test_no_two_bags_share_an_output(parts):
     inputs = [Path("/absent", *each) for each in parts]
-    entries = plan(inputs, Path("/absent/out"), {})
+    entries = plan(inputs, Path("/absent/out"), {}, {})
     assert len({each.output for each in entries}) == len(set(inputs))
     assert {each.output.parent for each in entries} == {Path("/absent/out")}
 
@@ -81,6 +84,99 @@ def test_each_bag_is_as_it_is_alone_and_a_second_run_does_only_what_is_left(comm
     assert files(out / "robot2_run") != files(tmp_path / "robot2_run")
 
 
+@pytest.mark.parametrize("later", [(), ("--no-cloud",)], ids=["other settings", "those of the failed run"])
+@pytest.mark.parametrize("failure", [ValueError("bad"), KeyboardInterrupt()], ids=["error", "interrupt"])
+def test_a_failed_overwrite_leaves_a_finished_bag_protected(failure, later, command, tmp_path, monkeypatch):
+    def fail(*_):
+        raise failure
+
+    words = "bag", write_bag(tmp_path / "a", 1, (0,)), "-o", (out := tmp_path / "out"), "--jobs", 1, *FLAGS
+    command(*words, "--sigma")
+    made = files(out / "a")
+    with monkeypatch.context() as patch:
+        patch.setattr("depth_enhance_ros.cli.batch.run.enhance_bag", fail)
+        assert command(*words, "--no-cloud", "--overwrite")[0] != 0
+    assert (command(*words, *later)[0], files(out / "a")) == (1, made)
+    assert (command(*words, "--sigma")[0], states(out)) == (0, {"a": "skipped"})
+
+
+def test_a_failed_run_gains_no_right_to_a_bag_that_is_put_there_later(command, tmp_path):
+    words = "bag", write_bag(tmp_path / "a", 1, (0,)), "-o", (out := tmp_path / "out"), "--jobs", 1, "--left", "/typo"
+    assert command(*words)[0] == 1
+    write_bag(out / "a", 1, (0,))
+    assert "exists already" in command(*words)[1]
+
+
+def test_a_bag_is_redone_whose_worker_died_before_recording_it(command, tmp_path):
+    words = "bag", write_bag(tmp_path / "a", 1, (0,)), "-o", (out := tmp_path / "out"), "--jobs", 1, *FLAGS
+    command(*words)
+    written = json.loads((record := out / ".depth-enhance" / "a.json").read_text())
+    record.write_text(json.dumps({"source": written["source"], "recipe": written["recipe"], "outcome": None}))
+    assert (command(*words)[0], states(out)) == (0, {"a": "done"})
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_an_interrupt_between_the_two_renames_keeps_the_old_folder(step, tmp_path, monkeypatch):
+    (kept := tmp_path / "bag" / "old").mkdir(parents=True)
+    rename, calls = Path.rename, []
+
+    def interrupted(*paths):
+        calls.append(paths)
+        if len(calls) == step:
+            raise KeyboardInterrupt
+        return rename(*paths)
+
+    monkeypatch.setattr(Path, "rename", interrupted)
+    with pytest.raises(KeyboardInterrupt), atomic_folder(kept.parent, overwrite=True) as new:
+        new.mkdir()
+    assert sorted(tmp_path.rglob("*")) == [kept.parent, kept]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [Path.unlink, lambda file: os.truncate(file, 4096), lambda file: file.write_bytes(bytes(file.stat().st_size))],
+    ids=["removed", "truncated", "other bytes"],
+)
+def test_a_bag_counts_as_made_after_a_copy_but_not_after_damage(damage, command, tmp_path):
+    words = "bag", write_bag(tmp_path / "a", 1, (0,)), "--jobs", 1, *FLAGS, "-o"
+    command(*words, tmp_path / "out")
+    copy = shutil.copytree(tmp_path / "out", tmp_path / "copy", copy_function=shutil.copy)
+    assert (command(*words, copy)[0], states(copy)) == (0, {"a": "skipped"})
+    damage(next(copy.glob("a/*.db3")))
+    code, printed = command(*words, copy)
+    assert (code, states(copy), "no longer as it was made" in printed) == (1, {"a": "failed"}, True)
+
+
+def test_done_is_not_taken_on_a_workers_word(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("depth_enhance_ros.cli.batch.run._enhance", lambda *_: {"state": "done"})
+    code, printed = command("bag", write_bag(tmp_path / "a", 1, (0,)), "-o", tmp_path / "out", "--jobs", 1)
+    assert (code, states(tmp_path / "out"), "not whole on this machine" in printed) == (1, {"a": "failed"}, True)
+
+
+def test_a_worker_writes_only_by_a_path_that_leads_to_the_clients_folder(tmp_path):
+    (target := tmp_path / "target").mkdir()
+    (link := tmp_path / "link").symlink_to(target)
+    (entry,) = plan([tmp_path / "a"], link, {}, {})
+    with marked(link) as marker:
+        link.unlink()
+        link.mkdir()  # the worker has a folder of its own under the link's name
+        assert entry.on_this_machine(marker).output == target / "a"
+        target.rename(link)  # or it mounts the folder there, and lacks the target
+        assert entry.on_this_machine(marker).output == link / "a"
+        link.rename(tmp_path / "elsewhere")
+        with pytest.raises(ValueError, match="does not share"):
+            entry.on_this_machine(marker)
+        (tmp_path / "elsewhere").rename(target)
+
+
+@pytest.mark.parametrize("flags", [(), ("--jobs", 1)], ids=["one bag", "a batch"])
+def test_two_dots_after_a_link_lead_where_the_shell_would_go(flags, command, tmp_path):
+    write_bag(tmp_path / "disk" / "a", 1, (0,))
+    (link := tmp_path / "link").symlink_to(tmp_path / "disk" / "a")
+    assert command("bag", link / "../a", "-o", link / "../out", *FLAGS, *flags)[0] == 0
+    assert list(tmp_path.glob("disk/out/**/metadata.yaml")) and not (tmp_path / "out").exists()
+
+
 def test_an_input_is_never_replaced(command, tmp_path):
     inputs = [write_bag(tmp_path / name, 1, (0,)) for name in "ab"]
     before = [files(bag) for bag in inputs]
@@ -90,7 +186,7 @@ def test_an_input_is_never_replaced(command, tmp_path):
 
 
 def test_the_local_cluster_is_on_loopback_and_a_task_that_kills_its_worker_costs_no_other():
-    distributed, psutil = pytest.importorskip("distributed"), pytest.importorskip("psutil")
+    _, psutil = pytest.importorskip("distributed"), pytest.importorskip("psutil")
 
     def task(name, report):
         report(0.5)
@@ -105,12 +201,13 @@ def test_the_local_cluster_is_on_loopback_and_a_task_that_kills_its_worker_costs
             run_tasks(client, {name: partial(task, name) for name in ("poison", "good")}, shares.__setitem__)
         )
         until(lambda: shares.get("good") == 0.5)
-    assert (type(results["poison"]), results["good"]) == (distributed.KilledWorker, "good")
+    assert (type(results["poison"]), results["good"]) == (Lost, "good")
+    assert "worker" in results["poison"].cause
 
 
 @pytest.fixture
 def cluster(tmp_path):
-    """The address of a real scheduler, and its two worker processes, which have another working folder."""
+    """The address of a real scheduler, its process, and those of two workers, which have another working folder."""
     pytest.importorskip("distributed")
     processes, file = [], tmp_path / "scheduler.json"
     loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file
@@ -122,10 +219,11 @@ def cluster(tmp_path):
 
     try:
         start("scheduler", "--port", "0")
-        workers = [start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
+        for _ in range(2):
+            start("worker", "--no-nanny", "--nthreads", "1")
         yield (
             json.loads(until(lambda: file.exists() and (text := file.read_text()).endswith("}") and text))["address"],
-            workers,
+            *processes,
         )
     finally:
         for process in processes:
@@ -137,7 +235,7 @@ def test_a_worker_that_is_killed_midway_costs_no_bag(cluster, command, tmp_path,
     import psutil
 
     monkeypatch.chdir(tmp_path)
-    address, workers = cluster
+    address, _, *workers = cluster
     inputs = [write_bag(Path(name), 60, (0,)) for name in "abc"]
     command("bag", "c", "-o", "alone/c", *FLAGS)
 
@@ -157,3 +255,18 @@ def test_a_worker_that_is_killed_midway_costs_no_bag(cluster, command, tmp_path,
     assert files(out / "c") == files(Path("alone/c"))
     assert [row["cameras"][0]["frames"] for row in report(out).values()] == [60] * 3
     assert list(out.glob("*.partial")) == []
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_scheduler_that_dies_is_named_and_another_run_finishes(how, cluster, command, tmp_path):
+    address, scheduler, *workers = cluster
+    words = "bag", *(write_bag(tmp_path / name, 30, (0,)) for name in "abc"), "-o", (out := tmp_path / "out"), *FLAGS
+    with ThreadPoolExecutor() as pool:
+        pool.submit(lambda: until(lambda: list(out.glob(".*.partial"))) and scheduler.send_signal(how))
+        code, printed = command(*words, "--scheduler", address)
+    faults = [fault for row in report(out).values() if row["state"] == "failed" for fault in row["faults"]]
+    assert code != 0 and faults and all(f"scheduler at {address} died" in fault for fault in faults), printed
+    for worker in workers:
+        worker.kill()
+        worker.wait()
+    assert (command(*words)[0], list(out.glob(".*.partial"))) == (0, [])

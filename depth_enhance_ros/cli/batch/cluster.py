@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from ...common.optional import require
@@ -23,6 +24,14 @@ LOCAL_CONFIG = {
     # With Dask's low threshold, every frame would give its buffers back to the kernel and fault them in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
+
+
+@dataclass(frozen=True)
+class Lost:
+    """In the place of a task's result."""
+
+    cause: str
+    may_be_running: bool = False
 
 
 def _distributed() -> Any:
@@ -62,9 +71,13 @@ def connect(jobs: int, scheduler: str | None) -> Iterator[Any]:
 def run_tasks(
     client: Any, tasks: Mapping[str, Task], on_progress: Callable[[str, float], None]
 ) -> Iterator[tuple[str, Any]]:
-    """Each task's name with its result or its exception, as they end."""
+    """Each task's name with its result, or with `Lost`, as they end."""
     distributed, channel = _distributed(), f"depth-enhance-{uuid.uuid4().hex}"
-    client.subscribe_topic(channel, lambda event: on_progress(*event[1]))
+    left, address = list(tasks), client.scheduler.address
+
+    def scheduler_is_gone(error: Exception) -> bool:
+        """One that was started again at once has the client back, but not its tasks."""
+        return client.status != "running" or getattr(error, "reason", "") == "scheduler-connection-lost"
 
     def results(names: list[str]) -> Iterator[tuple[str, Any]]:
         futures = {
@@ -73,19 +86,29 @@ def run_tasks(
         }
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
-                yield futures[future], future.result()
+                result = future.result()
+            except distributed.KilledWorker:
+                # Dask gives up on every task that was with a worker each time it died, also one that only waited there.
+                if names[1:]:
+                    continue
+                result = Lost("every worker that took it died, perhaps for lack of memory")
             except Exception as error:
-                yield futures[future], error
+                if scheduler_is_gone(error):
+                    raise
+                result = Lost(f"Dask could not run it: {error!r}")
+            left.remove(futures[future])
+            yield futures[future], result
 
-    suspects = []
-    for name, result in results(list(tasks)):
-        if isinstance(result, distributed.KilledWorker):
-            suspects.append(name)
-        else:
-            yield name, result
-    # Dask gives up on every task that was with a worker each time it died, also one that only waited there.
-    for name in suspects:
-        yield from results([name])
+    try:
+        client.subscribe_topic(channel, lambda event: on_progress(*event[1]))
+        yield from results(list(tasks))
+        for name in list(left):
+            yield from results([name])
+    except Exception as error:
+        if not scheduler_is_gone(error):
+            raise
+        cause = f"the Dask scheduler at {address} died, or can no longer be reached; run this again to finish the rest"
+        yield from ((name, Lost(cause, may_be_running=True)) for name in left)
 
 
 def _ignore_interrupts() -> None:

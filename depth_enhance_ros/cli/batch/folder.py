@@ -1,65 +1,51 @@
-"""The output folder: a bag for each input, and a hidden record of how each was made, so that a run can be resumed."""
+"""The output folder, which holds a bag for each input. This says what each is called, and what it is made from."""
 
-import glob
 import hashlib
 import json
 import os
 import re
-import shutil
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...common.atomic import atomic_file
+from ...common.atomic import absolute
+from .entry import Entry, recorded_names
 
-RECORDS, REPORT = ".depth-enhance", "report.json"
+REPORT = "report.json"
 EXTENSION = re.compile(r"(\.(bag|active|db3|mcap|zstd))+$")
+NO_EFFECT = ("inputs", "output", "overwrite", "jobs", "scheduler", "params", "threads")  # on a bag's bytes
+# The first records counted these flags even when they were not given. A later flag counts only when it is given, so
+# that adding one outdates no finished bag.
+ALWAYS_COUNTED: dict[str, Any] = {
+    **dict.fromkeys(
+        re.findall(
+            r"\w+",
+            """left left_info right right_info color intrinsics right_intrinsics save_corrections depth_scale
+            float_scale cameras sensor right_sensor save_sensor method rig baseline pose max_skew strength temporal
+            refine corrections fill decimate distorted output_encoding cloud_frame cloud_organized cloud_min_range
+            cloud_max_range cloud_clearing_range cloud_stride cloud_max_rate cloud_speckle_size cloud_remove_flying""",
+        )
+    ),
+    **{f"camera{each}": [] for each in ("", "_info", "_color", "_intrinsics", "_sensor", "_pose")},
+    **{"keep_input": False, "sigma": False, "no_cloud": False, "namespace": ""},
+}
 
 
-@dataclass(frozen=True)
-class Entry:
-    """One bag. Both paths are absolute, as a worker has another working folder."""
-
-    source: Path
-    output: Path
-    recipe: str  # a digest of the input's state and of all settings
-
-    def finished(self) -> dict[str, Any] | None:
-        """The outcome of an earlier run that made just this output."""
-        record = _read(_record_of(self.output))
-        made = record.get("recipe") == self.recipe and (self.output / "metadata.yaml").exists()
-        return record.get("outcome") if made else None
-
-    def claim(self, overwrite: bool) -> None:
-        """From here on, the output may be replaced: a worker can die between finishing it and recording that."""
-        record = _read(_record_of(self.output))
-        unfinished = record.get("source") == str(self.source) and not record.get("outcome")
-        if self.output.exists() and not (overwrite or unfinished):
-            cause = "was made with other settings, or the input has changed" if record else "exists already"
-            raise ValueError(f"{self.output} {cause}; choose another folder, or pass --overwrite")
-        self.record(None)
-
-    def record(self, outcome: dict[str, Any] | None) -> None:
-        with atomic_file(_record_of(self.output)) as file:
-            file.write(json.dumps({"source": str(self.source), "recipe": self.recipe, "outcome": outcome}).encode())
-
-    def clear_partials(self) -> None:
-        """What a killed worker left."""
-        for path in self.output.parent.glob(f".{glob.escape(self.output.name)}.{'?' * 8}.partial"):
-            shutil.rmtree(path, ignore_errors=True)
-
-
-def plan(inputs: Sequence[Path], folder: Path, options: dict[str, Any]) -> list[Entry]:
-    """`options` are all that shapes the output. An input keeps the name that an earlier run gave it."""
-    folder, sources = folder.resolve(), list(dict.fromkeys(_bag_path(path) for path in inputs))
-    earlier = {Path(_read(path).get("source", "")): path.stem for path in sorted(folder.glob(f"{RECORDS}/*.json"))}
-    taken = {*earlier.values(), REPORT, *(each.name for each in sources if each.parent.resolve() == folder)}
+def plan(inputs: Sequence[Path], folder: Path, flags: dict[str, Any], parameters: dict[str, Any]) -> list[Entry]:
+    """An input keeps the name that an earlier run gave it."""
+    folder, sources = absolute(folder), list(dict.fromkeys(_bag_path(path) for path in inputs))
+    earlier, real = recorded_names(folder), folder.resolve()
+    taken = {*earlier.values(), REPORT, *(each.name for each in sources if each.parent.resolve() == real)}
     names = earlier | _names([source for source in sources if source not in earlier], taken)
+    options = {
+        name: value
+        for name, value in (flags | parameters).items()
+        if name not in NO_EFFECT and (value or name in parameters or name in ALWAYS_COUNTED)
+    }
     files = [_state(Path(value)) for value in options.values() if isinstance(value, str) and os.path.isfile(value)]
-    recipes = (json.dumps([_state(source), options, files], sort_keys=True) for source in sources)
+    recipes = (json.dumps([_state(source), ALWAYS_COUNTED | options, files], sort_keys=True) for source in sources)
     return [
         Entry(source, folder / names[source], hashlib.sha256(recipe.encode()).hexdigest())
         for source, recipe in zip(sources, recipes, strict=True)
@@ -68,7 +54,7 @@ def plan(inputs: Sequence[Path], folder: Path, options: dict[str, Any]) -> list[
 
 def _bag_path(path: Path) -> Path:
     """A link keeps its own name."""
-    return Path(os.path.abspath(path.parent if path.name == "metadata.yaml" else path))
+    return absolute(path.parent if path.name == "metadata.yaml" else path)
 
 
 def _names(sources: list[Path], taken: set[str]) -> dict[Path, str]:
@@ -89,13 +75,3 @@ def _state(path: Path) -> list[tuple[str, int, int]]:
         files = sorted(each for each in path.iterdir() if each.is_file()) if path.is_dir() else [path]
         return [(each.name, each.stat().st_size, each.stat().st_mtime_ns) for each in files if each.name[-4:] != "-shm"]
     return []
-
-
-def _record_of(output: Path) -> Path:
-    return output.parent / RECORDS / f"{output.name}.json"
-
-
-def _read(record: Path) -> dict[str, Any]:
-    with suppress(OSError, ValueError, TypeError):
-        return dict(json.loads(record.read_bytes()))
-    return {}

@@ -6,10 +6,12 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from ...common.atomic import absolute
 from ...common.throttle import Throttle
 from ...sensor.file import AUTO, preset_names
 from ...stream.settings.parameters import Settings
@@ -17,11 +19,10 @@ from ...stream.settings.setup import Setup
 from ..one_bag import enhance_bag
 from ..options import INCOMPLETE
 from ..progress import Progress
-from .cluster import connect, run_tasks
-from .folder import REPORT, Entry, plan
+from .cluster import Lost, connect, run_tasks
+from .entry import Entry, marked
+from .folder import REPORT, plan
 from .report import Row, failure_row, outcome_row, table, write_report
-
-NO_EFFECT = ("inputs", "output", "overwrite", "jobs", "scheduler", "params", "threads")  # on a bag's bytes
 
 
 class _QuietProgress(Progress):
@@ -56,8 +57,7 @@ def enhance_bags(args: argparse.Namespace, parameters: dict[str, Any]) -> int:
         raise ValueError("--save-sensor is for one bag; the report gives each bag's noise")
     Setup.load(Settings().changed(parameters))  # a bad setting would fail every bag
     args, parameters = argparse.Namespace(**_anchored(vars(args))), _anchored(parameters)
-    options = {name: value for name, value in (vars(args) | parameters).items() if name not in NO_EFFECT}
-    entries, rows = plan(args.inputs, args.output, options), dict[str, Row]()
+    entries, rows = plan(args.inputs, args.output, vars(args), parameters), dict[str, Row]()
     pending = {}
     for entry in entries:
         try:
@@ -68,7 +68,7 @@ def enhance_bags(args: argparse.Namespace, parameters: dict[str, Any]) -> int:
                 pending[entry.output.name] = entry
         except ValueError as error:
             rows[entry.output.name] = failure_row(str(error))
-    rows |= _work_off(pending, args, parameters)
+    rows |= _work_off(pending, args, parameters) if pending else ()
     ordered = [{"input": str(each.source), "output": str(each.output)} | rows[each.output.name] for each in entries]
     print(table(ordered))
     write_report(args.output / REPORT, ordered)
@@ -82,10 +82,9 @@ def _work_off(
     pending: dict[str, Entry], args: argparse.Namespace, parameters: dict[str, Any]
 ) -> Iterator[tuple[str, Row]]:
     jobs, shares = min(args.jobs or 1, len(pending)), dict[str, float]()
-    on_dask = bool(pending and args.scheduler) or jobs > 1
+    on_dask = bool(args.scheduler) or jobs > 1
     if on_dask and not int(float(parameters.get("threads", 0))):
         parameters = parameters | {"threads": 1}
-    tasks = {name: partial(_enhance, entry, args, parameters) for name, entry in pending.items()}
 
     def show(name: str, share: float) -> None:
         shares[name] = max(min(share, 1.0), shares.get(name, 0.0))
@@ -93,22 +92,31 @@ def _work_off(
         bar.update(0)
 
     with ExitStack() as closer:
-        for entry in () if args.scheduler else pending.values():  # there, a task outlives an interrupted client
-            closer.callback(entry.clear_partials)
+        for entry in pending.values():
+            closer.callback(entry.release)
+            if not args.scheduler:  # there, a task outlives an interrupted client
+                closer.callback(entry.clear_partials)
+        marker = closer.enter_context(marked(args.output))
+        tasks = {name: partial(_enhance, entry, marker, args, parameters) for name, entry in pending.items()}
         client = closer.enter_context(connect(jobs, args.scheduler)) if on_dask else None
         layout = "{l_bar}{bar}| {n:.1f}/{total} bags [{elapsed}<{remaining}]"
         bar = closer.enter_context(
             tqdm(total=len(tasks), bar_format=layout, miniters=0, smoothing=0, leave=False, disable=None)
         )
         for name, result in run_tasks(client, tasks, show) if client else _in_turn(tasks, show):
-            pending[name].clear_partials()
             show(name, 1.0)
-            yield (
-                name,
-                failure_row(f"its worker died, or could not run it: {result!r}")
-                if isinstance(result, Exception)
-                else result,
-            )
+            yield name, _confirmed(pending[name], result)
+
+
+def _confirmed(entry: Entry, result: Row | Lost) -> Row:
+    """A worker's word counts only if the bag can be seen from here."""
+    if isinstance(result, Lost):
+        if not result.may_be_running:
+            entry.clear_partials()
+        return failure_row(result.cause)
+    if result["state"] != "failed" and not entry.finished():
+        return failure_row(f"its worker finished it, but {entry.output} is not whole on this machine")
+    return result
 
 
 def _in_turn(tasks: dict[str, Any], show: Callable[[str, float], None]) -> Iterator[tuple[str, Row]]:
@@ -116,11 +124,12 @@ def _in_turn(tasks: dict[str, Any], show: Callable[[str, float], None]) -> Itera
 
 
 def _enhance(
-    entry: Entry, args: argparse.Namespace, parameters: dict[str, Any], report: Callable[[float], None]
+    entry: Entry, marker: Path, args: argparse.Namespace, parameters: dict[str, Any], report: Callable[[float], None]
 ) -> Row:
     """Runs on a worker, and perhaps again on another."""
     progress, args = _QuietProgress(report), argparse.Namespace(**vars(args) | {"overwrite": True})
     try:
+        entry = entry.on_this_machine(marker)
         entry.clear_partials()
         row = outcome_row(enhance_bag(entry.source, entry.output, args, parameters, progress), progress.faults)
         entry.record(row)
@@ -141,7 +150,7 @@ def _anchored(options: dict[str, Any]) -> dict[str, Any]:
         is_file = value not in (AUTO, *preset_names()) and (
             os.path.isfile(path) or os.path.isfile(path.rpartition(":")[0])
         )
-        return os.path.abspath(path) if value and is_file else value
+        return str(absolute(Path(path))) if value and is_file else value
 
     return {
         name: anchor(value) if name.endswith(("sensor", "intrinsics", "corrections")) else value
