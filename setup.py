@@ -44,8 +44,8 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            f"depth-enhance = {NAME}.cli.main:main",
-            *(f"{node} = {NAME}.ros.{node}:main" for node in ("enhance_node", "calibration_node", "realsense_node")),
+            f"depth-enhance = {NAME}.executables:depth_enhance",
+            *(f"{node} = {NAME}.executables:{node}" for node in ("enhance_node", "calibration_node", "realsense_node")),
         ]
     },
 )

@@ -3,6 +3,7 @@
   Fast DDS drops best-effort messages that outgrow its 512 KB shared-memory segment, and one depth image does.
   Give this file to every process that publishes images or clouds:
     export FASTRTPS_DEFAULT_PROFILES_FILE=/path/to/fastdds.xml
+  From Kilted on, the variable is FASTDDS_DEFAULT_PROFILES_FILE.
   If you keep ROS to one machine, give them fastdds_localhost.xml instead: this one uses every network.
 -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">

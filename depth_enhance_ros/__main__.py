@@ -1,5 +1,5 @@
 import sys
 
-from .cli.main import main
+from .executables import depth_enhance
 
-sys.exit(main())
+sys.exit(depth_enhance())

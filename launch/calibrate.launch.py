@@ -2,29 +2,35 @@
 
 from typing import Any
 
-from depth_enhance_ros.ros.launching import Arguments, camera_topics, describe, file_parameters, is_on, our_node
+from depth_enhance_ros.common.interrupts import interrupts_held
+
+with interrupts_held():  # a library that is loading would garble Ctrl-C, or swallow it
+    from depth_enhance_ros.ros.calibration_node import CalibrationSettings
+    from depth_enhance_ros.ros.drivers import DRIVERS, driver_named
+    from depth_enhance_ros.ros.launch_arguments import Arguments, camera_topics, declarations
+    from depth_enhance_ros.ros.launching import COMMON, describe, our_node
+    from depth_enhance_ros.ros.realsense_node import CameraSettings
 
 ARGUMENTS = {
-    "image": ("left/image_rect", "Depth images"),
+    "driver": ("", f"Take this driver's default depth topic: {', '.join(DRIVERS)}"),
+    "image": ("", "Depth images (default left/image_rect)"),
     "info": ("", "Their CameraInfo (default: camera_info beside the images)"),
-    "namespace": ("", "Namespace of the node"),
-    "output": ("", "The sensor file to write (default sensor.yaml)"),
-    "overwrite": ("", "Replace that file"),
-    "captures": ("", "A folder of captures to add to"),
+    "realsense": ("false", "Start realsense_node, whose parameters are then arguments too"),
+    **COMMON,
+    **declarations(CalibrationSettings()),
     "hands_free": ("", "Capture whenever the scene is still at a new distance (default true)"),
-    "params_file": ("", "A parameter file; the arguments above override it"),
-    "realsense": ("false", "Start realsense_node for the one camera that is connected"),
-    "use_sim_time": ("", "Follow /clock"),
 }
 
 
 def actions(given: Arguments) -> list[Any]:
-    parameters = {name: given[name] for name in ("output", "overwrite", "captures", "hands_free")}
-    if not (given["hands_free"] or "hands_free" in file_parameters(given, "calibration_node")):
-        parameters["hands_free"] = "true"
-    topics = camera_topics("", given["image"], given["info"])
-    nodes = [our_node("calibration_node", given, parameters, topics, given["use_sim_time"])]
-    return nodes + ([our_node("realsense_node", given, {})] if is_on(given["realsense"]) else [])
+    parameters = given.parameters(CalibrationSettings())
+    if "hands_free" not in given.file_parameters("calibration_node"):
+        parameters.setdefault("hands_free", True)
+    usual = driver_named(given["driver"]).topics()["depth"] if given["driver"] else "left/image_rect"
+    nodes = [our_node("calibration_node", given, parameters, camera_topics("", given["image"] or usual, given["info"]))]
+    if given.is_on("realsense"):
+        nodes.append(our_node("realsense_node", given, given.parameters(CameraSettings())))
+    return nodes
 
 
 def generate_launch_description() -> Any:

@@ -1,10 +1,11 @@
 """Picks the subcommand, and turns its errors into one line and an exit code."""
 
 import argparse
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+
+from ..common.interrupts import interruptible
 
 # Each is a module here with `add_arguments(parser)` and `run(args) -> int`, imported only when chosen.
 COMMANDS = {
@@ -26,14 +27,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = import_module(f"{__package__}.{name}")
             module.add_arguments(command)
     args = parser.parse_args(argv)
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that unfinished output is cleared away
     try:
-        return module.run(args)
+        with interruptible():  # so that unfinished output is cleared away
+            return module.run(args)
     except (ValueError, OSError) as error:
         print(f"depth-enhance {args.command}: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print(f"depth-enhance {args.command}: interrupted", file=sys.stderr)
         return 130
-    finally:
-        signal.signal(signal.SIGTERM, usual)

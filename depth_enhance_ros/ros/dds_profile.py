@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from importlib.metadata import distributions
 
 # With any of these the user has chosen a profile or the transports, and ours would replace that choice.
 OWN_CHOICES = (
@@ -26,3 +27,10 @@ def dds_profile(environment: Mapping[str, str]) -> str | None:
     # This profile leaves UDP to ROS, so the release must know the variable. Humble knows only the older one.
     by_older = environment.get("ROS_LOCALHOST_ONLY") == "1" and distro in ("humble", "iron", "jazzy")
     return "fastdds_localhost.xml" if by_older or (reach == "LOCALHOST" and distro != "humble") else None
+
+
+def profile_variable(environment: Mapping[str, str]) -> str:
+    """Fast DDS 3, which came with Kilted, renamed it and warns of the old name. PyPI's builds set no ROS_DISTRO."""
+    distro = environment.get("ROS_DISTRO")
+    renamed = distro not in ("humble", "iron", "jazzy") if distro else any(distributions(name="ros-kilted-rclpy"))
+    return f"{'FASTDDS' if renamed else 'FASTRTPS'}_DEFAULT_PROFILES_FILE"

@@ -1,89 +1,78 @@
-"""What the launch files share."""
+"""The launch files' actions: our nodes, a bag's player and rviz2."""
 
+import json
 import os
 import shlex
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix, get_package_share_directory
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, GroupAction, OpaqueFunction
 from launch.launch_description import LaunchDescription
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from ..stream.settings.parameter_file import declared, overrides, read_sections
-from ..stream.settings.parameters import Settings
-from .dds_profile import dds_profile
-from .listener import info_beside
-from .rviz import rviz_config
+from .dds_profile import dds_profile, profile_variable
+from .launch_arguments import Arguments, Declarations, EnhancerPlan, Remappings
 
 PACKAGE = "depth_enhance_ros"
 # rcl applies sections in the order in which their names first came. The arguments must come last, so they cannot go
 # under /**, as launch_ros would put them, nor under any name that a user's file may have.
 LAST_SECTION = "/**/**"
-Arguments = Mapping[str, str]
+COMMON = {
+    "namespace": ("", "Namespace of the nodes and their relative topics"),
+    "params_file": ("", "A parameter file; the other arguments override it"),
+    "use_sim_time": ("", "Follow /clock"),
+}
 
 
 def config(name: str) -> Path:
     return Path(get_package_share_directory(PACKAGE), "config", name)
 
 
-def describe(arguments: Mapping[str, tuple[str, str]], actions: Callable[[Arguments], list[Any]]) -> Any:
-    """`arguments` holds each one's default and description. If `actions` raises, nothing has been started."""
+def describe(arguments: Declarations, actions: Callable[[Arguments], list[Any]]) -> Any:
+    """If `actions` raises, nothing has been started."""
+
+    def start(context: Any) -> list[Any]:
+        started = actions(given := Arguments(context.launch_configurations, arguments))
+        file = os.path.basename(getattr(context.locals, "current_launch_file_path", ""))
+        for warning in given.unknown(near_misses_only=file not in map(os.path.basename, sys.argv)):
+            get_logger(PACKAGE).warning(warning)
+        return started
+
     entities: list[Any] = [
         DeclareLaunchArgument(name, default_value=value, description=text) for name, (value, text) in arguments.items()
     ]
-    return LaunchDescription(
-        [*entities, OpaqueFunction(function=lambda context: actions(context.launch_configurations))]
-    )
+    # In a group, or our empty defaults would become those of a launch file that includes this one.
+    return LaunchDescription([GroupAction([*entities, OpaqueFunction(function=start)])])
 
 
-def is_on(value: str) -> bool:
-    return value.lower() in ("true", "1", "yes", "on")
-
-
-def camera_topics(prefix: str, image: str, info: str) -> list[tuple[str, str]]:
-    """Remappings for one camera. Its CameraInfo is beside its images unless named."""
-    info = info or (image and info_beside(image))
-    return [(prefix + name, topic) for name, topic in (("image_rect", image), ("camera_info", info)) if topic]
-
-
-def file_parameters(arguments: Arguments, node: str = "enhance_node") -> dict[str, Any]:
-    """What `params_file` gives a node, in the namespace that an including launch file may have pushed."""
-    if not arguments["params_file"]:
-        return {}
-    name = os.path.join("/", arguments.get("ros_namespace") or "", arguments["namespace"], node)
-    return overrides(read_sections(_existing("params_file", arguments)), name)
-
-
-def our_node(
-    executable: str, arguments: Arguments, parameters: Arguments, remappings: Any = (), sim_time: str = ""
-) -> Any:
-    """Empty parameters are left to the parameter file. The rest go as text, which the node converts and checks."""
-    files = [_existing("params_file", arguments)] if arguments["params_file"] else []
-    values: dict[str, Any] = {name: os.path.expanduser(value) for name, value in parameters.items() if value}
-    if values := values | ({"use_sim_time": is_on(sim_time)} if sim_time else {}):
-        files.append(_written({LAST_SECTION: {"ros__parameters": values}}, ".yaml"))
+def our_node(executable: str, given: Arguments, parameters: dict[str, Any], topics: Remappings | None = None) -> Any:
+    files = [given.existing_path("params_file")] if given["params_file"] else []
+    if values := parameters | given.ros_parameters():
+        files.append(_written({LAST_SECTION: {"ros__parameters": values}}))
     return Node(
         package=PACKAGE,
         executable=executable,
-        namespace=arguments["namespace"] or None,
+        namespace=given["namespace"] or None,
         parameters=[str(file) for file in files],
-        remappings=list(remappings),
+        remappings=topics,
         output="screen",
         additional_env=_environment(),
+        on_exit=_ends_all(executable, may_end=False),
     )
 
 
-def player(arguments: Arguments) -> list[Any]:
-    if not arguments["bag"]:
+def player(given: Arguments) -> list[Any]:
+    if not given["bag"]:
         return []
-    if (bag := _existing("bag", arguments)).suffix == ".bag" and bag.is_file():
+    if (bag := given.existing_path("bag")).suffix == ".bag" and bag.is_file():
         raise ValueError(f"ros2 bag cannot play the ROS 1 bag {bag}; convert it, or use depth-enhance bag")
     if not shutil.which("ros2"):
         raise ValueError("bag:= needs the command ros2, which is not on the PATH; source ROS")
@@ -93,11 +82,9 @@ def player(arguments: Arguments) -> list[Any]:
     ]
 
 
-def rviz(
-    arguments: Arguments, parameters: Arguments, topics: Any = (), frame: str = "", sim_time: str = ""
-) -> list[Any]:
-    """For the enhance_node with these parameters and remappings. Without `frame`, it takes the cloud's."""
-    if not is_on(arguments["rviz"]):
+def rviz(given: Arguments, plan: EnhancerPlan, frame: str = "") -> list[Any]:
+    """For that enhance_node. Without `frame`, the fixed frame is the cloud's."""
+    if not given.is_on("rviz"):
         return []
     try:
         get_package_prefix("rviz2")
@@ -105,19 +92,16 @@ def rviz(
         raise ValueError(
             "rviz2 is not installed: sudo apt install ros-$ROS_DISTRO-rviz2, or give rviz:=false"
         ) from None
-    chosen = file_parameters(arguments) | {name: value for name, value in parameters.items() if value}
-    settings = Settings().changed(declared(chosen))
-    topic = dict(topics).get(name := f"{settings.names[0]}/image_rect", name)
-    frame, finder = frame or settings.cloud_frame, [sys.executable, "-m", f"{PACKAGE}.ros.rviz"]
-    layout = _written(rviz_config(config("enhance.rviz"), settings, topic), ".rviz")
+    layout = shutil.copyfile(config("enhance.rviz"), Path(_scratch().name, f"{id(plan)}.rviz"))
+    request = json.dumps({"parameters": plan.chosen, "topics": dict(plan.topics), "frame": frame})
     return [
         Node(
             package="rviz2",
             executable="rviz2",
-            namespace=arguments["namespace"] or None,
-            prefix=None if frame else shlex.join([*finder, topic, settings.image_transport]),
-            arguments=["-d", str(layout), *(["-f", frame] if frame else [])],
-            parameters=[{"use_sim_time": is_on(sim_time)}],
+            namespace=given["namespace"] or None,
+            prefix=shlex.join([sys.executable, "-m", f"{PACKAGE}.executables", request]),
+            arguments=["-d", str(layout)],
+            parameters=[{"use_sim_time": (plan.parameters | given.ros_parameters()).get("use_sim_time", False)}],
             output="screen",
             additional_env=_environment(),
             on_exit=_ends_all("rviz2"),
@@ -125,25 +109,23 @@ def rviz(
     ]
 
 
-def _existing(name: str, arguments: Arguments) -> Path:
-    """A shell does not expand the ~ in name:=~/x."""
-    if not (path := Path(os.path.expanduser(arguments[name]))).exists():
-        raise ValueError(f"{name} {path} does not exist")
-    return path
-
-
 def _environment() -> dict[str, str]:
     """For our own processes alone: those of an including launch file stay as they are."""
     profile = dds_profile(os.environ)
-    return {"FASTRTPS_DEFAULT_PROFILES_FILE": str(config(profile))} if profile else {}
+    return {profile_variable(os.environ): str(config(profile))} if profile else {}
 
 
-def _ends_all(name: str) -> Callable[[Any, Any], None]:
+def _ends_all(name: str, may_end: bool = True) -> Callable[[Any, Any], None]:
     """launch answers an exception by stopping every process, and exits with 1."""
 
     def on_exit(event: Any, context: Any) -> None:
-        if event.returncode and not context.is_shutdown:
+        if context.is_shutdown or (may_end and not event.returncode):
+            return
+        if event.returncode > 0:
             raise RuntimeError(f"{name} failed with exit code {event.returncode}; its own message is above")
+        raise RuntimeError(
+            f"{name} was " + (f"killed by signal {-event.returncode}" if event.returncode else "stopped")
+        )
 
     return on_exit
 
@@ -154,13 +136,13 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix=f"{PACKAGE}_")
 
 
-def _written(document: dict[str, Any], suffix: str) -> Path:
+def _written(document: dict[str, Any]) -> Path:
     """Text is quoted, as rcl would read a serial number such as 0123 as an octal one."""
 
     class Dumper(yaml.SafeDumper):
         pass
 
     Dumper.add_representer(str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"'))
-    with tempfile.NamedTemporaryFile("w", suffix=suffix, dir=_scratch().name, delete=False) as file:
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml", dir=_scratch().name, delete=False) as file:
         yaml.dump(document, file, Dumper)
     return Path(file.name)

@@ -1,7 +1,6 @@
 """Starting a node, and stopping it cleanly."""
 
 import os
-import signal
 import sys
 import threading
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from rclpy.qos import QoSPolicyKind
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.signals import SignalHandlerOptions
 
+from ..common.interrupts import on_interrupt
 from ..common.throttle import Throttle
 from .allocator import keep_large_blocks
 
@@ -65,8 +65,7 @@ def run(make_node: Callable[[], BaseNode]) -> int:
     keep_large_blocks()
     stopping = threading.Event()
     # A flag rather than KeyboardInterrupt, which could land inside the compiler or half-way through a file.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stopping.set())
+    on_interrupt(stopping.set)
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make_node()

@@ -1,63 +1,59 @@
-"""rviz2, set up for what `enhance_node` publishes.
+"""Starts rviz2 for the launch files, once an image has shown what to set it up for: it cannot be told later.
 
-Run as `python -m depth_enhance_ros.ros.rviz TOPIC TRANSPORT RVIZ2 ARGUMENTS...`, it learns the fixed frame from the
-first image on the topic, and then becomes rviz2, which cannot be told a frame once it runs.
+The arguments are a request in JSON, and then rviz2's own command line, whose configuration file is rewritten.
 """
 
+import json
 import os
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import rclpy
 import yaml
+from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Image
 
-from ..stream.settings.parameters import TRANSPORTS, Settings
+from ..stream.settings.parameters import Settings
 from .listener import CHECK_PERIOD, Listener
+from .rviz_config import Sight, fit
 
 PATIENCE = 10.0  # seconds
 
 
-def rviz_config(template: Path, settings: Settings, topic: str) -> dict[str, Any]:
-    """`topic` has the first camera's depth. rviz2 reads the transport off that name, so a remapping would not do."""
-    config = yaml.safe_load(template.read_text())
-    before, after, cloud = config["Visualization Manager"]["Displays"]
-    named = settings.image_transport == "raw" or topic.rpartition("/")[2] in TRANSPORTS
-    before["Topic"]["Value"] = topic if named else f"{topic}/{settings.image_transport}"
-    after["Topic"]["Value"] = f"enhanced/{settings.names[0]}/image_rect"
-    after["Normalize Range"] = settings.output_encoding == "16UC1"  # the fixed range is in metres
-    cloud["Color Transformer"] = "RGB8" if settings.cloud_color else "AxisColor"
-    return config
+def first_sight(node: Node, topic: str, settings: Settings) -> Sight:
+    sights = list[Sight]()
 
+    def look(image: Any) -> None:
+        with suppress(ValueError):  # enhance_node says what is wrong with it
+            sights.append(Sight.of(image, settings))
 
-def find_frame(topic: str, transport: str, arguments: list[str]) -> str:
-    """Empty if no image comes. `arguments` are rviz2's, for its namespace."""
-    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-    node, frames = rclpy.create_node("find_fixed_frame"), list[str]()
-    listener = Listener(node, Image, topic, lambda image: frames.append(image.header.frame_id), transport)
-    node.get_logger().info(f"rviz2 starts once an image on {listener.topic} has told its frame")
+    listener = Listener(node, Image, topic, look, settings.image_transport)
+    node.get_logger().info(f"rviz2 starts with the first image on {listener.topic}")
     deadline = time.monotonic() + PATIENCE
-    while not frames and time.monotonic() < deadline:
+    while not sights and time.monotonic() < deadline:
         listener.adapt()
         rclpy.spin_once(node, timeout_sec=CHECK_PERIOD)
-    if not any(frames):
-        node.get_logger().warning("no image told a frame; set rviz2's Fixed Frame to the one that enhance_node logs")
-    node.destroy_node()
-    rclpy.shutdown()
-    return frames[0].lstrip("/") if frames else ""
+    if not sights:
+        node.get_logger().warning(
+            "no image came, so rviz2's Fixed Frame and the Max Value of its images may need setting; "
+            "enhance_node logs the cloud's frame"
+        )
+    return sights[0] if sights else Sight()
 
 
 def main() -> None:
-    _, topic, transport, program, *arguments = sys.argv
-    try:
-        frame = find_frame(topic, transport, [program, *arguments])
-    except KeyboardInterrupt:
-        return
+    request, (program, *arguments) = json.loads(sys.argv[1]), sys.argv[2:]
+    settings = Settings().changed(request["parameters"])
+    topic = request["topics"].get(name := f"{settings.names[0]}/image_rect", name)
+    rclpy.init(args=[program, *arguments], signal_handler_options=SignalHandlerOptions.NO)  # for rviz2's namespace
+    sight = first_sight(node := Node("prepare_rviz"), topic, settings)
+    node.destroy_node()
+    rclpy.shutdown()
+    config = yaml.safe_load((path := Path(arguments[arguments.index("-d") + 1])).read_text())
+    frame = fit(config, settings, topic, sight, request["frame"])
+    path.write_text(yaml.safe_dump(config))
     os.execv(program, [program, *(["-f", frame] if frame else []), *arguments])
-
-
-if __name__ == "__main__":
-    main()

@@ -1,16 +1,16 @@
 """The launch files under the real launch_ros, wherever that is installed, and the parts of them that need none."""
 
 import json
-import sys
+import os
+import signal
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-import samples
 import yaml
+from stand_ins import program
 
-from depth_enhance_ros.ros.dds_profile import OWN_CHOICES, dds_profile
-from depth_enhance_ros.stream.settings.parameters import Settings
+from depth_enhance_ros.ros.dds_profile import OWN_CHOICES, dds_profile, profile_variable
 
 pytest.importorskip("rclpy")
 ROOT, NAME = Path(__file__).parents[2], "depth_enhance_ros"
@@ -47,48 +47,14 @@ def test_a_profile_in_the_working_folder_is_left_in_force(tmp_path, monkeypatch)
     assert dds_profile({}) is None
 
 
-@pytest.mark.parametrize(
-    ("parameters", "topic", "expected"),
-    [
-        ({}, "/a", ("/a", "enhanced/left/image_rect", False, "AxisColor")),
-        (
-            {"image_transport": "zstd", "cloud.color": True},
-            "/a",
-            ("/a/zstd", "enhanced/left/image_rect", False, "RGB8"),
-        ),
-        (
-            {"image_transport": "compressed", "cameras": "top side", "output_encoding": "16UC1"},
-            "/a/compressed",
-            ("/a/compressed", "enhanced/top/image_rect", True, "AxisColor"),
-        ),
-    ],
-)
-def test_rviz_is_set_up_for_what_the_node_publishes(parameters, topic, expected):
-    from depth_enhance_ros.ros.rviz import rviz_config
-
-    config = rviz_config(ROOT / "config" / "enhance.rviz", Settings().changed(parameters), topic)
-    before, after, cloud = config["Visualization Manager"]["Displays"]
-    shown = before["Topic"]["Value"], after["Topic"]["Value"], after["Normalize Range"], cloud["Color Transformer"]
-    assert shown == expected
-
-
-def program(path, code):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(f"#!{sys.executable}\nimport json, os, sys, time\n{code}\n")
-    path.chmod(0o755)
-    return path
-
-
-def test_rviz_is_given_the_frame_of_the_first_image(graph, tmp_path):
-    rviz = program(tmp_path / "rviz2", "print('given', *sys.argv[1:3])")
-    words = "right/image_rect", "raw", rviz, "--ros-args", "-r", f"__ns:={graph.namespace}"
-    process = graph.run("-m", f"{NAME}.ros.rviz", *words)
-    publisher = graph.publisher("right/image_rect", "Image")
-    from depth_enhance_ros.ros.messages import to_message
-
-    image = to_message("Image", samples.image(samples.millimetres(1), side=1))
-    graph.until(lambda: "given" in process.log, lambda: publisher.publish(image))
-    assert "given -f right" in process.log
+def test_this_release_of_ros_reads_our_profile_and_does_not_warn(graph, tmp_path):
+    (broken := tmp_path / "broken.xml").write_text("<profiles")
+    script = "import rclpy; rclpy.init(); rclpy.create_node('reader')"
+    process = graph.run("-c", script, env={profile_variable(os.environ): str(broken)})
+    process.popen.wait(60)
+    assert ("broken.xml" in process.log, "deprecated" in process.log) == (True, False)
+    names = {each: profile_variable({"ROS_DISTRO": each}).split("_")[0] for each in ("humble", "jazzy", "kilted")}
+    assert names == {"humble": "FASTRTPS", "jazzy": "FASTRTPS", "kilted": "FASTDDS"}
 
 
 @pytest.fixture
@@ -101,8 +67,8 @@ def launch(graph, tmp_path):
     (prefix / "share" / NAME).mkdir()
     (prefix / "share" / NAME / "config").symlink_to(ROOT / "config")
     for node in ("enhance_node", "calibration_node", "realsense_node"):
-        code = f"open({str(tmp_path / node)!r}, 'w').write(str(os.getpid()))\nfrom {NAME}.ros.{node} import main"
-        program(prefix / "lib" / NAME / node, f"{code}\nsys.exit(main())")
+        code = f"open({str(tmp_path / node)!r}, 'w').write(str(os.getpid()))\nfrom {NAME} import executables"
+        program(prefix / "lib" / NAME / node, f"{code}\nsys.exit(executables.{node}())")
 
     def start(file, stand_ins=(), **arguments):
         for name, code in dict(stand_ins).items():
@@ -136,8 +102,8 @@ def test_arguments_beat_every_section_of_the_file_and_rviz_follows_both(graph, l
     graph.stream(lambda: heard and "given" in process.log, sides=(1,))
     assert 1000 < heard[0].width <= 80 * 60
     assert ("sensor 'd415'" in process.log, "given -f right" in process.log) == (True, True)
-    before, after, _ = yaml.safe_load((tmp_path / "shown").read_text())["Visualization Manager"]["Displays"]
-    assert (before["Topic"]["Value"], after["Normalize Range"]) == ("right/image_rect", True)
+    before, after, *_ = yaml.safe_load((tmp_path / "shown").read_text())["Visualization Manager"]["Displays"]
+    assert (before["Topic"]["Value"], after["Max Value"]) == ("right/image_rect", before["Max Value"])
     environment = Path(f"/proc/{(tmp_path / 'enhance_node').read_text()}/environ").read_text()
     assert "fastdds_localhost.xml" in environment
     assert process.stop() == 0
@@ -166,7 +132,8 @@ def test_named_cameras_take_their_own_arguments(graph, launch):
         ({}, {"rviz": "true"}, "rviz2 is not installed"),
         ({}, {"bag": "~/install"}, "needs the command ros2"),
         ({}, {"bag": "~/absent"}, "does not exist"),
-        ({}, {"cameras": "front", "left": "a"}, "no camera 'left'"),
+        ({}, {"cloud.stride": "0"}, "cloud.stride must be"),
+        ({}, {"sensor": "absent.yaml"}, "enhance_node failed"),
         ({"rviz2": "sys.exit('no display')"}, {"rviz": "true", "frame": "a"}, "rviz2 failed"),
         ({"ros2": "time.sleep(3); sys.exit(json.dumps(sys.argv[1:4]))"}, {"bag": "~/install"}, "ros2 bag play failed"),
     ],
@@ -176,7 +143,27 @@ def test_what_cannot_start_says_why_and_leaves_no_node(stand_ins, arguments, cau
     assert (process.popen.wait(60), cause in process.log) == (1, True)
     assert "ros2" not in stand_ins or json.dumps(["bag", "play", str(tmp_path / "install")]) in process.log
     if (started := tmp_path / "enhance_node").exists():
-        assert stand_ins and not Path("/proc", started.read_text() or "none").exists()
+        assert (stand_ins or "failed" in cause) and not Path("/proc", started.read_text() or "none").exists()
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize("file", ["enhance", "calibrate"])
+def test_the_launch_fails_when_its_node_is_ended(file, how, graph, launch, tmp_path):
+    process = launch(f"{file}.launch.py")
+    graph.until(lambda: "ready" in process.log)
+    os.kill(int(next(tmp_path.glob("*_node")).read_text()), how)
+    assert (process.popen.wait(60), "_node was" in process.log) == (1, True)
+
+
+def test_arguments_reach_the_node_in_their_own_types_and_a_misspelt_one_is_named(graph, launch):
+    from rcl_interfaces.srv import GetParameters
+    from rclpy.parameter import parameter_value_to_python
+
+    given = {"cloud.max_range": "1", "temporal": "false", "depth_scale": "1e-4", "threads": "1", "distorted": "false"}
+    process = launch("enhance.launch.py", tempral="true", **given)
+    reply = graph.call(GetParameters, "enhance_node/get_parameters", GetParameters.Request(names=list(given)))
+    assert repr([parameter_value_to_python(each) for each in reply.values]) == "[1.0, False, 0.0001, 1, 'false']"
+    assert "no argument 'tempral', so it is ignored; did you mean 'temporal'?" in process.log
 
 
 def test_the_calibrate_launch_file(graph, launch):

@@ -13,6 +13,7 @@ import rclpy
 from rclpy.node import Node
 
 from depth_enhance_ros.ros.allocator import keep_large_blocks
+from depth_enhance_ros.ros.dds_profile import profile_variable
 
 CAMERAS = [str(Path(__file__).with_name("simulated_cameras.py"))]
 PROFILE = Path(__file__).parents[2] / "config" / "fastdds_localhost.xml"
@@ -26,7 +27,7 @@ def observer() -> Iterator[Node]:
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ.setdefault("ROS_DOMAIN_ID", str(40 + os.getpid() % 50))
-    os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", str(PROFILE))
+    os.environ.setdefault(profile_variable(os.environ), str(PROFILE))
     keep_large_blocks()
     rclpy.init()
     try:

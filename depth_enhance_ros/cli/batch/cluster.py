@@ -1,15 +1,16 @@
 """Runs one task for each bag on Dask, which schedules them, and repeats those of a worker that dies."""
 
 import logging
-import signal
 import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any
 
+from ...common.interrupts import interrupts_held
 from ...common.optional import require
 
 Task = Callable[[Callable[[float], None]], Any]  # takes a function to tell the share that it has done
@@ -45,27 +46,30 @@ def connect(jobs: int, scheduler: str | None) -> Iterator[Any]:
     with ExitStack() as closer:
         if not scheduler:
             closer.enter_context(sys.modules["dask"].config.set(LOCAL_CONFIG))
-            cluster = distributed.LocalCluster(
-                n_workers=jobs,
-                threads_per_worker=1,
-                memory_limit=0,
-                host=LOOPBACK,
-                # Dask serves HTTP even without a dashboard, and by default on every network.
-                dashboard_address=f"{LOOPBACK}:0",
-                worker_dashboard_address=f"{LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-            )
-            closer.enter_context(cluster)
+            resource_tracker.ensure_running()  # starting it within the block would let Ctrl-C through again
+            with interrupts_held():  # Ctrl-C is sent to the workers too, and each would print a traceback
+                cluster = closer.enter_context(_local_cluster(jobs))
         try:
             client = closer.enter_context(distributed.Client(scheduler or cluster, set_as_default=False))
         except (OSError, ValueError) as error:
             raise ValueError(f"cannot reach the Dask scheduler at {scheduler or LOOPBACK}: {error}") from error
-        if not scheduler:  # Ctrl-C reaches the workers too, and each would print a traceback
-            client.run(_ignore_interrupts)
-        elif not client.nthreads():
+        if scheduler and not client.nthreads():
             print(f"waiting for a worker to join {scheduler}", file=sys.stderr)
         yield client
+
+
+def _local_cluster(jobs: int) -> Any:
+    return _distributed().LocalCluster(
+        n_workers=jobs,
+        threads_per_worker=1,
+        memory_limit=0,
+        host=LOOPBACK,
+        # Dask serves HTTP even without a dashboard, and by default on every network.
+        dashboard_address=f"{LOOPBACK}:0",
+        worker_dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+    )
 
 
 def run_tasks(
@@ -109,10 +113,6 @@ def run_tasks(
             raise
         cause = f"the Dask scheduler at {address} died, or can no longer be reached; run this again to finish the rest"
         yield from ((name, Lost(cause, may_be_running=True)) for name in left)
-
-
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _run(task: Task, name: str, channel: str) -> Any:
