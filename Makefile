@@ -4,7 +4,7 @@ SCENES ?=
 BIN := .venv/bin
 export PYTHONWARNINGS ?= ignore:Editable installation
 
-.PHONY: venv demo test test-ends test-colcon bench
+.PHONY: venv demo test test-quick test-ends test-colcon bench
 
 venv: .venv/ready
 
@@ -29,6 +29,11 @@ test: venv
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 	$(BIN)/python -m pytest
+
+# For everyday use: as many of the cheapest tests as fit in a minute.
+test-quick: venv
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m pytest -q --quick
 
 # The oldest libraries with Jazzy, and the newest with Kilted. Run this without a sourced ROS.
 test-ends: .venv-oldest/ready .venv-newest/ready

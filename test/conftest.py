@@ -10,6 +10,7 @@ os.environ["ROS_DOMAIN_ID"] = str(40 + os.getpid() % 50)
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
+pytest_plugins = ["quick"]
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
