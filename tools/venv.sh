@@ -49,3 +49,7 @@ fi
 echo "Installing into $folder; this takes a minute or two."
 "$folder/bin/python" -m pip install --quiet --upgrade pip
 "$folder/bin/python" -m pip install --quiet "${wanted[@]}"
+if [[ ${wanted[1]} =~ jazzy|kilted ]]; then
+  bash "$(dirname "$0")/tf2_msgs.sh" "$folder" "${BASH_REMATCH[0]}" ||
+    echo "tf2_msgs could not be built, which needs g++, make and Python's headers. The node will not read TF." >&2
+fi
