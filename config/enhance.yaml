@@ -1,4 +1,4 @@
-# A parameter file for a costmap, to start from. `depth-enhance bag --params` reads it too.
+# A parameter file to start from. `depth-enhance bag --params` reads it too. For Nav2, see nav2_obstacle_layer.yaml.
 /**/enhance_node:
   ros__parameters:
     sensor: auto

@@ -8,12 +8,14 @@ import sys
 import time
 import uuid
 
+import pytest
 import rclpy
 import samples
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs import msg
 from std_srvs.srv import Trigger
 
@@ -108,6 +110,22 @@ class Graph:
         publisher = self.publisher(topic, kind, qos)
         self.until(publisher.get_subscription_count)
         publisher.publish(to_message(kind, fields))
+
+    def send_tf(self, transforms, static=False):
+        """In our own namespace."""
+        if not os.environ.get("CI"):  # where tools/tf2_msgs.sh must have built it
+            pytest.importorskip("tf2_msgs")
+        from tf2_msgs.msg import TFMessage
+
+        if (topic := "tf_static" if static else "tf") not in self._publishers:
+            qos = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL) if static else 100
+            self._publishers[topic] = self.node.create_publisher(TFMessage, topic, qos)
+        self.until(lambda: static or self._publishers[topic].get_subscription_count())
+        self._publishers[topic].publish(TFMessage(transforms=transforms))
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() >= end)
 
     def send_frame(self, frame, sides=(0, 1), size=(160, 120), baseline=None, qos=20):
         for side in sides:

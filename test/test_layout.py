@@ -34,6 +34,12 @@ def test_a_folder_imports_only_from_those_before_it(folder):
                 assert (getattr(node, "module", None) or node.names[0].name).split(".")[0] not in forbidden, path
 
 
+def test_a_message_flows_one_way_through_the_stream():
+    jobs = ["settings", "placement", "matching", "pipeline", "outputs", "compiling"]
+    for path in (ROOT / "depth_enhance_ros" / "stream").glob("*/*.py"):
+        assert set(re.findall(r"^from \.\.(\w+)", path.read_text(), re.M)) <= set(jobs[: jobs.index(path.parent.name)])
+
+
 def test_the_manual_lists_every_parameter_and_its_links_lead_somewhere():
     manual = (ROOT / "docs" / "node.md").read_text()
     assert [name for name in map(parameter_name, settings_of(Settings)) if f"`{name}`" not in manual] == []

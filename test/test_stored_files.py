@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import yaml
 
-from depth_enhance_ros.stream.settings.corrections import read_corrections
+from depth_enhance_ros.formats.files.corrections import read_corrections
 
 DATA = Path(__file__).with_name("data")
 FLAGS = "--sensor", "d435", "--storage", "mcap", "--cloud-stride", "4", "--output-encoding", "16UC1"

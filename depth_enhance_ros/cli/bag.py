@@ -33,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--keep-input", action="store_true", help="copy the input's topics too")
     parser.add_argument("--sigma", action="store_true", help="write each pixel's expected error")
     parser.add_argument("--no-cloud", action="store_true", help="leave out the cloud, which is most of the size")
+    text = "write each camera's cloud in its own frame, and another with its clearing points, for costmaps"
+    parser.add_argument("--camera-clouds", action="store_true", help=text)
     parser.add_argument("--namespace", default="", help="of the output topics, and of the node's section in --params")
     parser.add_argument("--storage", choices=STORAGES, default=STORAGES[0])
     add_settings(parser)

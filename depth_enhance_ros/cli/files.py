@@ -18,13 +18,14 @@ from ..formats.files.middlebury import read_calibration
 from ..formats.messages.clouds import write_cloud
 from ..formats.messages.images import Fields
 from ..formats.units import to_units
-from ..stream.matching.inbox import Job
-from ..stream.outputs.cloud import build_cloud, cloud_views
+from ..stream.matching.jobs import job_without_tf
+from ..stream.outputs.cloud import build_cloud, joint_parts, own_part
 from ..stream.pipeline.estimates import summary_lines
 from ..stream.pipeline.frames import Frame
 from ..stream.pipeline.pipeline import Enhanced, Pipeline
 from ..stream.settings.parameters import Settings
 from ..stream.settings.setup import Setup
+from ..stream.settings.topics import DEPTH
 from .options import (
     INCOMPLETE,
     GivenIntrinsics,
@@ -51,6 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--right", nargs="+", type=Path, default=[], metavar="IN", help="the right camera's images, in the same order"
     )
     add_by_camera(parser, "--camera", "IN", "the file or folder of one of any number of cameras, in place of IN")
+    text = "the first camera's infrared images, if it measures time of flight: a file or folder"
+    parser.add_argument("--amplitude", dest="amplitude_path", metavar="IN", help=text)
+    add_by_camera(parser, "--camera-amplitude", "IN", "those of any camera")
     add_intrinsics(parser)
     parser.add_argument(
         "--format",
@@ -59,6 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="png rounds to depth_scale; the others hold metres",
     )
     parser.add_argument("--cloud", choices=("ply", "pcd", "none"), default="ply")
+    text = "write each camera's cloud in its own frame, and another with its clearing points"
+    parser.add_argument("--camera-clouds", action="store_true", help=text)
     parser.add_argument("--sigma", action="store_true", help="write each pixel's expected error, as a TIFF in metres")
     parser.add_argument("--no-picture", action="store_true", help="leave out the comparison picture")
     parser.add_argument("--namespace", default="", help="of the node whose section of --params counts")
@@ -89,19 +95,23 @@ def run(args: argparse.Namespace) -> int:
     settings = settings.changed(({} if "depth_scale" in parameters else given.unit()) | _poses(described, settings))
     groups = [kept for group in groups if (kept := {camera: group[camera] for camera in group if camera in described})]
     plans = [_plan(group, "rig" if rig_images else group[min(group)].stem, settings, args) for group in groups]
-    _check_free(plans, groups, args.overwrite)
+    amplitudes = _amplitudes(args, settings, groups)
+    inputs: list[dict[Any, Path]] = [*groups, *amplitudes.values()]
+    _check_free(plans, {path.resolve() for each in inputs for path in each.values()}, args.overwrite)
     check_sensor_files(args, settings)
     failed = skipped = 0
     with Progress(len(groups), "frame") as progress:
         progress.warn(*missing)
         # A file and its folder stand for the topic, whose name says whether the images are rectified.
-        sources = ["/".join(groups[0].get(camera, Path()).parts[-2:]) for camera in range(len(settings.names))]
-        pipeline = Pipeline(Setup.load(settings), sources, notify=progress.inform)
+        topics = {(DEPTH, k): "/".join(path.parts[-2:]) for group in reversed(groups) for k, path in group.items()}
+        readers = partial(_read, args), partial(read_pixels, shallow=True)
+        pipeline = Pipeline(Setup.load(settings), topics, progress.inform, *readers)
         for group, plan in zip(groups, plans, strict=True):
             try:
                 infos = {camera: each.info for camera, each in (described | _described(given, group)).items()}
+                infrared = {camera: each.get(group[camera]) for camera, each in amplitudes.items() if camera in group}
                 with error_context(group[min(group)]):
-                    enhanced = pipeline.process(Job(group, infos, dict.fromkeys(infos, "")), partial(_read, args))
+                    enhanced = pipeline.process(job_without_tf(settings, topics, group, infos, infrared))
             except ValueError as error:
                 if (failed := failed + 1) == len(groups):
                     raise
@@ -109,7 +119,9 @@ def run(args: argparse.Namespace) -> int:
                 continue
             _write(enhanced, plan, settings)
             skipped += len(enhanced.skipped)
-            progress.warn(*enhanced.warnings, *(f"skipped {cause}" for cause in enhanced.skipped))
+            progress.warn(
+                *enhanced.job.warnings, *enhanced.job.notes, *(f"skipped {cause}" for cause in enhanced.skipped)
+            )
             progress.step()
     rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
     done = f"enhanced {len(groups) - failed} of {len(groups)} frames ({rig}, sensor {settings.sensor})"
@@ -171,6 +183,18 @@ def _named_groups(args: argparse.Namespace, settings: Settings) -> list[Group]:
     return [{camera: each[stem] for camera, each in by_stem.items() if stem in each} for stem in stems]
 
 
+def _amplitudes(args: argparse.Namespace, settings: Settings, groups: list[Group]) -> dict[int, dict[Path, Path]]:
+    """By camera and depth image. They go by name, or in order if the names differ and there are as many."""
+    given = ({0: args.amplitude_path} if args.amplitude_path else {}) | by_camera(args, "camera_amplitude", settings)
+    found = {}
+    for camera, source in given.items():
+        depths, paths = [each[camera] for each in groups if camera in each], depth_paths(Path(source).expanduser())
+        by_stem = {path.stem: path for path in paths}
+        named = {depth: by_stem[depth.stem] for depth in depths if depth.stem in by_stem}
+        found[camera] = named if named or len(paths) != len(depths) else dict(zip(depths, paths, strict=True))
+    return found
+
+
 def _left_and_right(args: argparse.Namespace) -> list[tuple[Path, ...]]:
     """The one or two images of each frame."""
     if not args.inputs:
@@ -206,13 +230,14 @@ def _plan(group: Group, frame: str, settings: Settings, args: argparse.Namespace
     for camera in group:
         stem = frame + (f"_{settings.names[camera]}" if settings.names[1:] else "")
         plan["depth", camera] = args.output / f"{stem}.{args.format}"
+        for kind in ("points", "clearing") if args.camera_clouds else ():
+            plan[kind, camera] = args.output / f"{stem}_{kind}.{'pcd' if args.cloud == 'pcd' else 'ply'}"
         if args.sigma:
             plan["sigma", camera] = args.output / f"{stem}_sigma.tiff"
     return plan if args.no_picture else plan | {("picture", first): args.output / f"{frame}_comparison.png"}
 
 
-def _check_free(plans: list[dict[tuple[str, int], Path]], groups: list[Group], overwrite: bool) -> None:
-    inputs = {path.resolve() for group in groups for path in group.values()}
+def _check_free(plans: list[dict[tuple[str, int], Path]], inputs: set[Path], overwrite: bool) -> None:
     for path, count in Counter(path for plan in plans for path in plan.values()).items():
         if count > 1:
             raise ValueError(f"{count} inputs share the name {path.stem}; give each folder a run of its own")
@@ -224,13 +249,15 @@ def _check_free(plans: list[dict[tuple[str, int], Path]], groups: list[Group], o
 
 def _write(enhanced: Enhanced, plan: dict[tuple[str, int], Path], settings: Settings) -> None:
     for (kind, camera), path in plan.items():
-        if kind == "cloud" and (views := cloud_views(enhanced.views, settings)):
-            write_cloud(path, build_cloud(list(views.values()), settings))
+        if kind == "cloud" and (parts := joint_parts(enhanced)):
+            write_cloud(path, build_cloud(list(parts.values()), settings))
         if (view := enhanced.views.get(camera)) is None:
             continue
         if kind == "depth":
             rounded = path.suffix == ".png"
             write_pixels(path, to_units(view.depth, settings.depth_scale) if rounded else view.with_infinities())
+        elif kind in ("points", "clearing"):
+            write_cloud(path, build_cloud([own_part(view)], settings, kind == "clearing"))
         elif kind == "sigma":
             write_pixels(path, view.sigma())
         elif kind == "picture":

@@ -4,6 +4,7 @@ import argparse
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -19,9 +20,11 @@ from ..stream.matching.replay import Sources, replay
 from ..stream.outputs.messages import POINTS, Outputs, output_topics
 from ..stream.pipeline.estimates import NoiseEstimate, summary_lines
 from ..stream.pipeline.pipeline import Pipeline
-from ..stream.placement.transforms import TransformBuffer
+from ..stream.placement.lookup import Lookup
+from ..stream.placement.transforms import NEW_LINK, TransformBuffer
 from ..stream.settings.parameters import Settings
 from ..stream.settings.setup import Setup
+from ..stream.settings.topics import AMPLITUDE, COLOR, DEPTH, INFO
 from .options import GivenIntrinsics, check_sensor_files, save_findings
 from .progress import Progress
 from .sources import find_sources
@@ -54,11 +57,14 @@ def enhance_bag(
     started, missing = time.monotonic(), list[str]()
     with Recording(source) as recording:
         chosen = Settings().changed(parameters)
-        sources = find_sources(recording, args, chosen, missing.append)
+        sources = find_sources(recording, args, chosen, missing.append, progress.warn)
         settings = Settings().changed(GivenIntrinsics(args, chosen).unit() | _implied(recording, sources, parameters))
         check_sensor_files(args, settings)
-        topics = [[each.get(k, "") for k in range(len(settings.names))] for each in (sources.images, sources.colors)]
-        pipeline = Pipeline(Setup.load(settings), topics[0], topics[1], progress.inform)
+        pipeline, images = Pipeline(Setup.load(settings), sources.topics, progress.inform), sources.of(DEPTH)
+        if settings.amplitude and not sources.of(AMPLITUDE):
+            progress.warn(
+                "the cameras go on without amplitude, as the bag has no NAME/image_amplitude; give --amplitude"
+            )
         progress.warn(*missing)
         with new_bag(output, args.storage, args.overwrite) as writer:
             counts = _enhance(recording, sources, pipeline, writer, args, progress)
@@ -66,13 +72,13 @@ def enhance_bag(
     rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
     estimates = pipeline.estimates()
     summary = (
-        f"enhanced {done} of {' and '.join(sources.images.values())} in {time.monotonic() - started:.1f} s "
+        f"enhanced {done} of {' and '.join(images.values())} in {time.monotonic() - started:.1f} s "
         f"({rig}, sensor {settings.sensor}); "
         f"{counts['unpaired']} had no partner, {counts['failed']} could not be used{summary_lines(estimates)}"
     )
     cameras = [
         CameraOutcome(settings.names[k], topic, counts[k], estimates.get(settings.names[k]))
-        for k, topic in sources.images.items()
+        for k, topic in images.items()
     ]
     faulty = recording.damage or counts["failed"] or counts["miscopied"] or missing
     return Outcome(summary, cameras, counts["failed"], save_findings(args, pipeline) and not faulty)
@@ -80,28 +86,33 @@ def enhance_bag(
 
 def _implied(recording: Recording, sources: Sources, parameters: dict[str, Any]) -> dict[str, Any]:
     """The parameters, with what the bag says of those that the user left open."""
-    unit = recorded_unit(recording, next(iter(sources.images.values())))
+    unit = recorded_unit(recording, next(iter(sources.of(DEPTH).values())))
     implied: dict[str, Any] = {"depth_scale": unit} if unit else {}
     chosen = Settings().changed(parameters)
-    if not chosen.cameras and list(sources.images) == [0]:
+    if not chosen.cameras and list(sources.of(DEPTH)) == [0]:
         parameters = parameters | {"rig": "single"}
-    elif not (chosen.cameras or sources.images.keys() != {0, 1}):
+    elif not (chosen.cameras or sources.of(DEPTH).keys() != {0, 1}):
         implied |= {"rig": "posed"} if chosen.pose or (not chosen.baseline and _posed_by_tf(recording, sources)) else {}
-    return implied | parameters | ({"cloud.color": True} if sources.colors else {})
+    return implied | parameters | ({"cloud.color": True} if sources.of(COLOR) else {})
 
 
 def _posed_by_tf(recording: Recording, sources: Sources) -> bool:
     """Whether CameraInfo gives left and right no baseline, and TF links them."""
-    infos = sources.given_infos | {k: info_fields(next(recording.messages(name))) for k, name in sources.infos.items()}
-    frames = [each.header.frame_id for name in sources.images.values() for each in islice(recording.messages(name), 1)]
+    infos = sources.given_infos | {
+        k: info_fields(next(recording.messages(name))) for k, name in sources.of(INFO).items()
+    }
+    frames = [
+        each.header.frame_id for name in sources.of(DEPTH).values() for each in islice(recording.messages(name), 1)
+    ]
     if baseline_of(infos[0], infos[1]) or len(set(frames)) < 2:
         return False
     transforms = TransformBuffer()
-    for name in sorted(sources.transforms, reverse=True):  # the static ones first
+    for name in sorted(sources.transforms, key=sources.moving_transforms.__contains__):  # the static ones first
         for message in recording.messages(name):
-            transforms.add(message.transforms)
-            if transforms.links(*frames):
-                return True
+            if NEW_LINK in transforms.add(message.transforms, static=True):
+                with suppress(ValueError):
+                    Lookup(transforms).pose(frames[0], frames[1], None)
+                    return True
     return False
 
 
@@ -115,17 +126,15 @@ def _enhance(
 ) -> Counter[str | int]:
     """Counts of what happened, and of each camera's frames."""
     settings, counts, causes = pipeline.setup.settings, Counter[str | int](), list[str]()
-    progress.expect(recording.counts[leading := next(iter(sources.images.values()))])
-    inbox, outputs, prefix = (
-        Inbox(settings, progress.warn),
-        Outputs(),
-        f"/{args.namespace.strip('/')}/".replace("//", "/"),
-    )
-    kinds = output_topics(settings.names)
+    progress.expect(recording.counts[leading := next(iter(sources.of(DEPTH).values()))])
+    inbox, outputs = Inbox(settings, sources.topics, offline=True), Outputs()
+    prefix, kinds = f"/{args.namespace.strip('/')}/".replace("//", "/"), output_topics(settings.names)
     kept = recording.topics.keys() - {prefix + topic for topic in kinds} if args.keep_input else set()
+    optional = {"sigma": args.sigma, "points": args.camera_clouds, "clearing": args.camera_clouds, "raw_points": False}
+    logged, unplaced = Counter[str](), "the first camera, whose view an organized cloud holds, gave no image"
 
     def wanted(topic: str) -> bool:
-        return not args.no_cloud if topic == POINTS else args.sigma or not topic.endswith("/sigma")
+        return not args.no_cloud if topic == POINTS else optional.get(topic.rpartition("/")[2], True)
 
     def fail(cause: str) -> None:
         counts["failed"] += 1
@@ -135,7 +144,7 @@ def _enhance(
         progress.warn(f"frame skipped: {cause}")
 
     def records() -> Iterator[Record]:
-        for record in recording.records(sources.names | kept):
+        for record in recording.records({*sources.topics.values(), *sources.moving_transforms, *kept}):
             if record[0].name in kept:
                 try:
                     writer.copy(recording, record)
@@ -155,10 +164,12 @@ def _enhance(
         counts.update(["enhanced", {1: SINGLES, 2: PAIRS}.get(len(enhanced.views), SETS), *enhanced.views])
         for cause in enhanced.skipped:
             fail(cause)
-        for topic, fields in outputs.messages(enhanced, settings, wanted):
-            writer.write(prefix + topic, kinds[topic], job.arrival, fields)
-        progress.warn(*enhanced.warnings)
-    if counts[SINGLES] > max(counts[PAIRS], 1) and len(sources.images) == 2 and not settings.cameras:
+        for topic, fields in outputs.messages(enhanced, wanted):
+            logged[topic] = max(logged[topic], job.arrival)  # or a player would put late ones out of order
+            writer.write(prefix + topic, kinds[topic], logged[topic], fields)
+        progress.warn(*job.warnings, *job.notes)
+        unplaced = job.placement.cloud_fault or next(iter(job.placement.faults.values()), unplaced)
+    if counts[SINGLES] > max(counts[PAIRS], 1) and len(sources.of(DEPTH)) == 2 and not settings.cameras:
         progress.warn("most frames were enhanced alone: a camera is silent, or the stamps are over --max-skew apart")
     if recording.damage:
         progress.warn(f"only a part of {recording.path} could be read, as {recording.damage}")
@@ -167,5 +178,7 @@ def _enhance(
         progress.warn(f"not copied, as {cause}: {', '.join(sorted(writer.uncopied))}")
     if not counts["enhanced"]:
         raise ValueError(f"no frame could be enhanced: {causes[0] if causes else 'none was read whole'}")
-    counts["unpaired"] = inbox.unpaired
+    if wanted(POINTS) and POINTS not in logged:
+        raise ValueError(f"no cloud could be placed: {unplaced}. For the depth images alone, give --no-cloud")
+    counts["unpaired"] = inbox.matcher.unpaired
     return counts

@@ -7,9 +7,12 @@ from contextlib import suppress
 
 from ..enhance.enhancer import SIDES
 from ..formats.bags.reader import Recording
-from ..formats.bags.topics import IMAGES, INFO, depth_topics, find_depth, find_info, named
-from ..stream.matching.replay import Sources, transform_topics
+from ..formats.bags.records import INFO as INFO_TYPE
+from ..formats.bags.tf_topics import find_transforms
+from ..formats.bags.topics import IMAGES, depth_topics, find_depth, find_info, named
+from ..stream.matching.replay import Sources
 from ..stream.settings.parameters import Settings
+from ..stream.settings.topics import AMPLITUDE, COLOR, COLOR_INFO, DEPTH, INFO
 from .options import GivenIntrinsics, add_by_camera, by_camera
 
 
@@ -21,10 +24,19 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     add_by_camera(parser, "--camera", "TOPIC", "the depth images of one of any number of cameras")
     add_by_camera(parser, "--camera-info", "TOPIC", "its CameraInfo, if the bag leaves a choice")
     add_by_camera(parser, "--camera-color", "TOPIC", "its colour images")
+    text = "the first camera's infrared images, if it measures time of flight"
+    parser.add_argument("--amplitude", dest="amplitude_topic", metavar="TOPIC", help=text)
+    add_by_camera(parser, "--camera-amplitude", "TOPIC", "those of any camera")
+    text = "take poses from NS/tf and NS/tf_static (default: the cameras' namespace, or else /)"
+    parser.add_argument("--tf-namespace", metavar="NS", help=text)
 
 
 def find_sources(
-    recording: Recording, args: argparse.Namespace, settings: Settings, on_missing: Callable[[str], None]
+    recording: Recording,
+    args: argparse.Namespace,
+    settings: Settings,
+    on_missing: Callable[[str], None],
+    warn: Callable[[str], None],
 ) -> Sources:
     """`on_missing` hears of each camera that is left out, unless none remains."""
     images = (
@@ -38,25 +50,26 @@ def find_sources(
     infos = by_camera(args, "camera_info", settings) | {
         k: v for k, v in enumerate((args.left_info, args.right_info)) if v
     }
-    infos = {camera: named(recording, topic, (INFO,)) for camera, topic in infos.items()}
-    sources, intrinsics = Sources(transforms=transform_topics(recording)), GivenIntrinsics(args, settings)
+    infos = {camera: named(recording, topic, (INFO_TYPE,)) for camera, topic in infos.items()}
+    sources, intrinsics = Sources(), GivenIntrinsics(args, settings)
     for camera, image in images.items():
         if camera not in infos and (given := intrinsics.of(camera, *image.split("/")[1:])):
-            sources.images[camera], sources.given_infos[camera] = image, given.info
+            sources.topics[DEPTH, camera], sources.given_infos[camera] = image, given.info
             continue
         flag = "--camera-info" if settings.cameras else f"--{SIDES[camera]}-info"
         try:
             info = infos.get(camera) or find_info(recording, image, flag)
             if next(recording.messages(info), None) is None:
                 raise ValueError(f"no message on {info} can be read; give --intrinsics")
-            sources.images[camera], sources.infos[camera] = image, info
+            sources.topics[DEPTH, camera], sources.topics[INFO, camera] = image, info
         except ValueError as error:
             missing.append(str(error))
-    if not sources.images:
+    if not sources.topics:
         raise ValueError(missing[0])
     for cause in missing:
         on_missing(f"a camera is left out: {cause}")
-    _add_colors(sources, recording, args, settings)
+    _add_extras(sources, recording, args, settings)
+    sources.transforms = find_transforms(recording, sources.of(DEPTH).values(), args.tf_namespace, args.namespace, warn)
     return sources
 
 
@@ -87,21 +100,22 @@ def _named_images(recording: Recording, args: argparse.Namespace, settings: Sett
     return images
 
 
-def _add_colors(sources: Sources, recording: Recording, args: argparse.Namespace, settings: Settings) -> None:
-    given = ({0: args.color} if args.color else {}) | by_camera(args, "camera_color", settings)
-    for camera in sources.images:
-        if camera in given:
-            sources.colors[camera] = named(recording, given[camera], IMAGES)
-        elif (
-            settings.cloud_color
-            and (topic := _node_topic(args, f"{settings.names[camera]}/image_color")) in recording.topics
-        ):
-            sources.colors[camera] = topic
-        else:
-            continue
+def _add_extras(sources: Sources, recording: Recording, args: argparse.Namespace, settings: Settings) -> None:
+    """Colour and amplitude: as the flags say, or else under the node's own names if its parameters ask for them."""
+    for kind, first, flag, asked in (
+        (COLOR, args.color, "camera_color", settings.cloud_color),
+        (AMPLITUDE, args.amplitude_topic, "camera_amplitude", settings.amplitude),
+    ):
+        given = ({0: first} if first else {}) | by_camera(args, flag, settings)
+        for camera in sources.of(DEPTH):
+            if camera in given:
+                sources.topics[kind, camera] = named(recording, given[camera], IMAGES)
+            elif asked and (topic := _node_topic(args, f"{settings.names[camera]}/{kind}")) in recording.topics:
+                sources.topics[kind, camera] = topic
+    for camera, topic in sources.of(COLOR).items():
         with suppress(ValueError):  # colour that is aligned to the depth needs no CameraInfo
-            if (info := find_info(recording, sources.colors[camera], "")) not in sources.infos.values():
-                sources.color_infos[camera] = info
+            if (info := find_info(recording, topic, "")) not in sources.of(INFO).values():
+                sources.topics[COLOR_INFO, camera] = info
 
 
 def _node_topic(args: argparse.Namespace, name: str) -> str:

@@ -15,7 +15,7 @@ from .distortion import MODELS, distort, undistort
 class Camera:
     """Focal lengths and principal point, in pixels. `distortion` and `model` are CameraInfo's D and distortion_model.
 
-    Leave `distortion` empty for a rectified image.
+    Leave `distortion` empty for a rectified image. `fy` is negative if the rows run upwards, as in some simulators.
     """
 
     fx: float
@@ -26,8 +26,10 @@ class Camera:
     model: str = "plumb_bob"
 
     def __post_init__(self) -> None:
-        for name, check in (("fx", positive), ("fy", positive), ("cx", finite), ("cy", finite)):
+        for name, check in (("fx", positive), ("fy", finite), ("cx", finite), ("cy", finite)):
             object.__setattr__(self, name, check(name, getattr(self, name)))
+        if not self.fy:
+            raise ValueError("fy must be above 0, or below it for an image whose rows run upwards, not 0")
         if not isinstance(self.model, str) or self.model not in MODELS:
             raise ValueError(
                 f"the distortion model {self.model!r} is unknown; use one of {', '.join(MODELS)}, or rectify the image"
@@ -36,6 +38,8 @@ class Camera:
             coefficients = tuple(finite("each distortion coefficient", value) for value in self.distortion)
         except TypeError as error:
             raise ValueError(f"distortion must be a list of numbers, not {self.distortion!r}") from error
+        if self.model == "equidistant" and any(coefficients[4:]) and not any(coefficients[2:4]):
+            coefficients = coefficients[:2] + coefficients[4:]  # OrbbecSDK_ROS2 sends k1 k2 p1 p2 k3 k4 k5 k6
         if any(coefficients[MODELS[self.model] :]):
             raise ValueError(
                 f"the model {self.model} takes up to {MODELS[self.model]} distortion coefficients, "

@@ -50,7 +50,7 @@ def rectify(cameras: list[Camera], shapes: list[tuple[int, ...]], first_from_sec
     down = np.cross(rotation[:, 2] + (0, 0, 1), across)
     down /= max(float(np.linalg.norm(down)), 1e-12)
     common = np.array([across, down, np.cross(across, down)])
-    focal, twins = max(cameras[0].fx, cameras[0].fy), list[Turned]()
+    focal, twins = max(cameras[0].fx, abs(cameras[0].fy)), list[Turned]()
     for camera, (height, width), turn in zip(cameras, shapes, (common, common @ rotation), strict=True):
         outline = turn @ _outline(camera, (height, width)).T
         pixels = focal * outline[:2] / np.maximum(outline[2], 1e-6)

@@ -6,11 +6,13 @@ from collections import deque
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
+from ..common.throttle import cause_of
 from ..enhance.overlap import Agreement
 from ..enhance.refine.correction import Correction
 from ..stream.pipeline.estimates import NoiseEstimate
 
 WINDOW = 3.0  # seconds over which rates and delays are taken, and for which a fault stays on show
+SHOWN = 1.2  # seconds for which a warning does: until the next report
 
 
 class Health:
@@ -20,14 +22,19 @@ class Health:
         self.processed = self.rejected = 0
         self.output_at = time.monotonic()
         self.agreement: Agreement | None = None
-        self._recent: deque[tuple[float, float, float]] = deque(maxlen=512)
+        self._recent: deque[tuple[float, ...]] = deque(maxlen=512)
         self._fault = ("", -WINDOW)
-        self._warnings: list[str] = []
+        self._warnings: dict[str, tuple[str, float]] = {}  # by cause: its latest words, and when
 
-    def done(self, arrived: float, started: float, agreement: Agreement | None, warnings: list[str]) -> None:
+    def done(
+        self, arrived: float, waited: float, started: float, agreement: Agreement | None, warnings: list[str]
+    ) -> None:
         self.output_at = now = time.monotonic()
-        self._recent.append((now, now - arrived, now - started))
-        self.processed, self.agreement, self._warnings = self.processed + 1, agreement, warnings
+        self._recent.append((now, now - arrived, now - started, waited))
+        self.processed, self.agreement = self.processed + 1, agreement
+        # Each stays on show for a while, as the next frame may be another camera's.
+        shown = {cause: each for cause, each in self._warnings.items() if now - each[1] < SHOWN}
+        self._warnings = shown | {cause_of(warning): (warning, now) for warning in warnings}
 
     def failed(self, cause: str) -> None:
         self.rejected, self._fault = self.rejected + 1, (cause.splitlines()[0], time.monotonic())
@@ -45,13 +52,14 @@ class Health:
         estimates: dict[str, NoiseEstimate],
     ) -> DiagnosticStatus:
         now, fault = time.monotonic(), self.fault()
-        recent = np.array([row for row in self._recent.copy() if now - row[0] < WINDOW]).reshape(-1, 3)
+        recent = np.array([row for row in self._recent.copy() if now - row[0] < WINDOW]).reshape(-1, 4)
         span = np.ptp(recent[:, 0]) if len(recent) else 0
-        delays, work = 1000 * recent[:, 1:].T if len(recent) else np.zeros((2, 1))
+        delays, work, waits = 1000 * recent[:, 1:].T if len(recent) else np.zeros((3, 1))
         values = {
             "rate_hz": f"{(len(recent) - 1) / span if span else 0:.1f}",
             "delay_ms": f"{np.median(delays):.1f}",
             "delay_p95_ms": f"{np.percentile(delays, 95):.1f}",
+            "wait_ms": f"{np.median(waits):.1f}",
             "processing_ms": f"{np.median(work):.1f}",
         }
         values |= {
@@ -68,7 +76,11 @@ class Health:
                 f"{camera}.correction_scale": f"{correction.scale:.4f}",
                 f"{camera}.correction_warp": f"{correction.warp:.4f}",
             }
-        notes = ([fault] if fault else []) + concerns + (self._warnings if len(recent) else [])
+        notes = (
+            ([fault] if fault else [])
+            + concerns
+            + ([words for words, _ in self._warnings.values()] if len(recent) else [])
+        )
         level = DiagnosticStatus.WARN if notes else DiagnosticStatus.OK
         return DiagnosticStatus(
             level=DiagnosticStatus.ERROR if fault and not len(recent) else level,

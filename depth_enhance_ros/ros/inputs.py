@@ -1,42 +1,45 @@
 """The subscriptions of one camera."""
 
 import math
-import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, Image
 
 from ..formats.messages.images import stamp_of
-from ..stream.matching.inbox import Inbox, Job
-from ..stream.matching.stamps import Losses
+from ..stream.settings.parameters import Settings
+from ..stream.settings.topics import AMPLITUDE, COLOR, COLOR_INFO, DEPTH, INFO, Topics
 from .listener import Listener, info_beside
+from .losses import Losses
 from .running import QUIET
 
 MANY_LOST = 0.1  # share of the images
 
 
 class CameraInputs:
-    """Feeds `inbox`, and hands the jobs that come of it to `submit`."""
+    """`take` is given each message's kind, its camera and the message."""
 
-    def __init__(self, node: Node, camera: int, inbox: Inbox, submit: Callable[[list[Job]], None]) -> None:
-        self.name, self.losses = inbox.settings.names[camera], Losses()
-        self._camera, self._inbox, self._submit = camera, inbox, submit
-        self.images = Listener(node, Image, f"{self.name}/image_rect", self._take_image, inbox.settings.image_transport)
-        self._info = Listener(node, CameraInfo, f"{self.name}/camera_info", self._take_info)
-        self._image_listeners, self._info_listeners = [self.images], [self._info]
-        self.color_topic = ""
-        if inbox.settings.cloud_color and (inbox.settings.cameras or camera == 0):
-            self._image_listeners.append(color := Listener(node, Image, f"{self.name}/image_color", self._take_color))
-            self.color_topic, beside = color.topic, info_beside(color.topic)
-            if self._info.topic not in (beside, node.resolve_topic_name(beside)):
-                self._info_listeners.append(Listener(node, CameraInfo, beside, self._take_color_info))
+    def __init__(self, node: Node, camera: int, settings: Settings, take: Callable[[str, int, Any], None]) -> None:
+        self.name, self.losses = settings.names[camera], Losses()
+        self._camera, self._take = camera, take
+        self.images = Listener(node, Image, f"{self.name}/{DEPTH}", self._take_image, settings.image_transport)
+        self._info = Listener(node, CameraInfo, f"{self.name}/{INFO}", self._take_info)
+        self._listeners = {DEPTH: self.images, INFO: self._info}
+        colored = settings.cloud_color and (settings.cameras or camera == 0)
+        for kind in [COLOR] * bool(colored) + [AMPLITUDE] * settings.amplitude:
+            self._listeners[kind] = Listener(node, Image, f"{self.name}/{kind}", partial(take, kind, camera))
+        beside = info_beside(self._listeners[COLOR].topic) if colored else ""
+        if beside and self._info.topic not in (beside, node.resolve_topic_name(beside)):
+            self._listeners[COLOR_INFO] = Listener(node, CameraInfo, beside, partial(take, COLOR_INFO, camera))
+        self.topics: Topics = {(kind, camera): each.topic for kind, each in self._listeners.items()}
 
     def adapt(self, ready: bool) -> None:
         """Images are subscribed to only once they can be handled. A CameraInfo may come just once, so not it."""
-        for listener in self._info_listeners + (self._image_listeners if ready else []):
-            listener.adapt()
+        for kind, listener in self._listeners.items():
+            if ready or kind in (INFO, COLOR_INFO):
+                listener.adapt()
 
     def awaited(self) -> list[str]:
         """The topics that keep this camera from giving output, each with why it may be quiet."""
@@ -59,14 +62,8 @@ class CameraInputs:
     def _take_image(self, message: Any) -> None:
         self._info.poll()
         self.losses.add_image(stamp_of(message))
-        self._submit(self._inbox.add_image(self._camera, message, time.monotonic_ns()))
+        self._take(DEPTH, self._camera, message)
 
     def _take_info(self, message: Any) -> None:
         self.losses.add_info(stamp_of(message))
-        self._submit(self._inbox.add_info(self._camera, message))
-
-    def _take_color(self, message: Any) -> None:
-        self._submit(self._inbox.add_color(self._camera, message, time.monotonic_ns()))
-
-    def _take_color_info(self, message: Any) -> None:
-        self._submit(self._inbox.add_color_info(self._camera, message))
+        self._take(INFO, self._camera, message)

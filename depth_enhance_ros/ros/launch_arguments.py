@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..stream.settings.parameter_file import declared, overrides, read_sections
+from ..formats.files.ros_parameters import overrides, read_sections
+from ..stream.settings.parameter_file import declared
 from ..stream.settings.parameter_set import FALSE, TRUE, ParameterSet, constraint, converted
 from ..stream.settings.parameters import Settings
 from .drivers import Driver, driver_named

@@ -58,7 +58,7 @@ class Listener:
         # rclpy remaps each name that it is given, so it must never be given `topic`, which is remapped already.
         self._name, self.topic = name, node.resolve_topic_name(name)
         self.count, self.heard_at = 0, -float("inf")
-        self.has_publisher = self.best_effort = False
+        self.best_effort = False
         self._overrides = self._declare_overrides()
         self._subscription: Any = None
         self._terms: object = None
@@ -68,7 +68,6 @@ class Listener:
     def adapt(self) -> None:
         """Call this often: publishers come and go."""
         publishers = self._node.get_publishers_info_by_topic(self._name)
-        self.has_publisher = bool(publishers)
         if self._subscription is not None and not publishers:
             return
         offered, kind = [publisher.qos_profile for publisher in publishers], self._kind

@@ -1,9 +1,16 @@
-"""A thread that always takes the newest job, so that delay stays bounded however fast jobs come."""
+"""A thread that passes over old jobs for newer ones, so that delay stays bounded however fast jobs come."""
 
 import threading
+import time
 import traceback
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class _Entry(NamedTuple):
+    job: Any
+    sources: frozenset[int]
+    kept_until: float
 
 
 class Worker:
@@ -16,22 +23,18 @@ class Worker:
         self.ready = threading.Event()
         self._prepare, self._work, self._on_error = prepare, work, on_error
         self._change = threading.Condition()
-        self._jobs: dict[frozenset[int], Any] = {}
+        self._waiting: list[_Entry] = []
+        self._round: list[_Entry] = []  # taken together and done in order, so that one camera cannot crowd out another
+        self._kept_until = 0.0
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="worker", daemon=True)
         self._thread.start()
 
-    def submit(self, job: Any, sources: frozenset[int] = frozenset()) -> None:
-        """It replaces the waiting jobs whose sources it covers, so that one camera cannot crowd out another."""
+    def submit(self, job: Any, sources: frozenset[int] = frozenset(), waited: float = 0.0) -> None:
+        """Jobs that were held up come in a burst, which is no overload: they may queue as long as they `waited`."""
         with self._change:
-            covered = [each for each in self._jobs if each <= sources]
-            self.dropped += len(covered)
-            # It takes its forerunner's place in the line, unless it would overtake an older image of its cameras.
-            overtakes = any(each & sources and each not in covered for each in self._jobs)
-            for each in covered:
-                if each != sources or overtakes:
-                    del self._jobs[each]
-            self._jobs[sources] = job
+            self._kept_until = max(self._kept_until, time.monotonic() + waited)
+            self._waiting = self._thinned([*self._waiting, _Entry(job, sources, self._kept_until)])
             self._change.notify()
 
     def stop(self, timeout: float = 2.0) -> bool:
@@ -46,13 +49,25 @@ class Worker:
         self.ready.set()
         while True:
             with self._change:
-                self._change.wait_for(lambda: self._stopping or self._jobs)
+                self._change.wait_for(lambda: self._stopping or self._round or self._waiting)
                 if self._stopping:
                     return
-                job = self._jobs.pop(next(iter(self._jobs)))
+                if not self._round:
+                    self._round, self._waiting = self._waiting, []
+                first, *self._round = self._thinned(self._round)
             self.busy = True
-            self._attempt(self._work, job)
+            self._attempt(self._work, first.job)
             self.busy = False
+
+    def _thinned(self, entries: list[_Entry]) -> list[_Entry]:
+        """Without those whose time is up, and whose sources a later one covers."""
+        now, later, kept = time.monotonic(), set[frozenset[int]](), []
+        for entry in reversed(entries):
+            if now < entry.kept_until or not any(entry.sources <= each for each in later):
+                kept.append(entry)
+                later.add(entry.sources)
+        self.dropped += len(entries) - len(kept)
+        return kept[::-1]
 
     def _attempt(self, function: Callable[..., None], *arguments: Any) -> None:
         try:

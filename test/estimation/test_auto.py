@@ -8,12 +8,13 @@ from samples import CAMERA, error, image, info, plain, room, write_bag
 from scipy.ndimage import gaussian_filter
 
 from depth_enhance_ros import Enhancer, Rig, Sensor
+from depth_enhance_ros.common.throttle import cause_of
 from depth_enhance_ros.evaluate.render import pose, render
 from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.quantizers import DisparityQuantizer, UniformQuantizer
 from depth_enhance_ros.sensor.simulate import corrupt
-from depth_enhance_ros.stream.matching.inbox import Job
+from depth_enhance_ros.stream.matching.jobs import job_without_tf
 from depth_enhance_ros.stream.pipeline.pipeline import Pipeline
 from depth_enhance_ros.stream.settings.parameters import Settings
 from depth_enhance_ros.stream.settings.setup import Setup
@@ -160,11 +161,12 @@ def test_the_commands_report_the_estimate_and_save_it(command, tmp_path):
 @pytest.mark.parametrize(("factor", "warnings"), [(0.3, 1), (1, 0), (3, 1)])
 def test_a_named_sensor_that_is_far_off_gets_one_warning(factor, warnings, rng):
     named = replace(STEREO, noise=replace(STEREO.noise, alpha=factor * STEREO.noise.alpha))
-    pipeline, lens, said = Pipeline(Setup(Settings(rig="single"), (named,))), info(0, (320, 240)), []
+    pipeline, lens, said = Pipeline(Setup(Settings(rig="single"), (named,)), {}), info(0, (320, 240)), set()
     for k in range(12):
-        said += pipeline.process(
-            Job({0: plain(image(corrupt(STEREO, TRUTH, rng), k))}, {0: lens}, {0: "left"})
-        ).warnings
+        images = {0: plain(image(corrupt(STEREO, TRUTH, rng), k))}
+        said |= set(
+            map(cause_of, pipeline.process(job_without_tf(pipeline.setup.settings, {}, images, {0: lens})).job.notes)
+        )
     assert [f"times that of sensor '{named.name}'" in each for each in said] == [True] * warnings
 
 

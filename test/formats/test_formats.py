@@ -82,7 +82,8 @@ def test_colour_comes_as_rgb(encoding, expected):
 @pytest.mark.parametrize(("encoding", "code"), [("yuv422", "UYVY"), ("yuv422_yuy2", "YUY2")])
 def test_yuv_colour_is_what_opencv_makes_of_it(encoding, code, rng):
     cv2, pixels = pytest.importorskip("cv2"), rng.integers(0, 256, (5, 8, 2), np.uint8)
-    message = plain({"width": 8, "height": 5, "step": 16, "encoding": encoding, "data": pixels.tobytes()})
+    layout = {"width": 8, "height": 5, "step": 16, "is_bigendian": 0}
+    message = plain(layout | {"encoding": encoding, "data": pixels.tobytes()})
     expected = cv2.cvtColor(pixels, getattr(cv2, f"COLOR_YUV2RGB_{code}"))
     np.testing.assert_allclose(color_pixels(message).astype(int), expected, atol=1)
 

@@ -10,18 +10,22 @@ from samples import PERIOD, plain
 from scipy.spatial.transform import Rotation
 from streams import LENS, START, WALL, transform
 
+from depth_enhance_ros import Camera
 from depth_enhance_ros.evaluate.rigs import miscalibrated, ring
 from depth_enhance_ros.evaluate.scenes import STEREO
+from depth_enhance_ros.formats.files.corrections import read_corrections
 from depth_enhance_ros.formats.messages.camera_info import pinhole_info
 from depth_enhance_ros.formats.messages.images import image_fields, make_header, stamp_of
 from depth_enhance_ros.formats.units import to_units
 from depth_enhance_ros.sensor.simulate import corrupt
+from depth_enhance_ros.stream.placement.lookup import Lookup
 from depth_enhance_ros.stream.placement.transforms import TransformBuffer
-from depth_enhance_ros.stream.settings.corrections import read_corrections
 
 rclpy = pytest.importorskip("rclpy")
 
 from std_srvs.srv import Trigger  # noqa: E402
+
+OWN_TF = ("-r", "/tf:=tf", "-r", "/tf_static:=tf_static")
 
 
 def rig_rows(names, rig, instants):
@@ -59,6 +63,7 @@ def test_eight_cameras_give_the_same_bytes_live_and_from_a_bag_and_their_correct
         for _ in range(8)
     ]
     options = {
+        "max_wait": 10.0,  # DDS takes seconds to resend an image that no other follows
         "refine": True,
         "temporal": True,
         "strength": 1.5,
@@ -118,22 +123,18 @@ def test_lookups_match_those_of_tf2(rng):
     for a, b in np.ndindex(12, 12):
         stamp = START + int(rng.integers(12, 4 * PERIOD))
         found = theirs.lookup_transform(f"f{a}", f"f{b}", rclpy.time.Time(nanoseconds=stamp)).transform
-        t, q, pose = found.translation, found.rotation, ours.lookup(f"f{a}", f"f{b}", stamp)
+        t, q, pose = found.translation, found.rotation, Lookup(ours).pose(f"f{a}", f"f{b}", stamp)
         np.testing.assert_allclose(pose[:3, 3], (t.x, t.y, t.z), atol=1e-6)
         np.testing.assert_allclose(pose[:3, :3], Rotation.from_quat((q.x, q.y, q.z, q.w)).as_matrix(), atol=1e-6)
 
 
-def test_a_wrist_and_a_colour_lens_follow_tf2_broadcasters_through_a_loop(graph):
-    tf2, prefix = pytest.importorskip("tf2_ros"), graph.namespace[1:]
-    base, hand, wrist, color = (f"{prefix}_{name}" for name in ("base", "hand", "wrist", "color"))
-    fixed, moving = tf2.StaticTransformBroadcaster(graph.node), tf2.TransformBroadcaster(graph.node)
-    beside = [0.2, 0, 0, 0, 0, 0, 1]
-    fixed.sendTransform([link_message(hand, wrist, beside), link_message(wrist, color, beside)])
+def test_a_wrist_and_a_colour_lens_follow_a_robots_own_tf_through_a_loop(graph):
+    base, hand, wrist, color, beside = "base", "hand", "wrist", "color", [0.2, 0, 0, 0, 0, 0, 1]
+    graph.send_tf([link_message(hand, wrist, beside), link_message(wrist, color, beside)], static=True)
     parameters = {"cameras": "[wrist]", "cloud.frame": base, "cloud.color": True}
-    graph.start("enhance_node", parameters, ("-r", "wrist/image_color:=rgb/image_raw"))
+    graph.start("enhance_node", parameters, ("-r", "wrist/image_color:=rgb/image_raw", *OWN_TF))
     clouds, steps = graph.listen("enhanced/points", "PointCloud2"), itertools.count()
     stripes = np.repeat(np.arange(64, dtype=np.uint8)[None, :, None], 48, 0).repeat(3, 2)
-    graph.until(moving.pub_tf.get_subscription_count)
 
     def send():
         loop, frame = divmod(next(steps), 12)
@@ -147,7 +148,7 @@ def test_a_wrist_and_a_colour_lens_follow_tf2_broadcasters_through_a_loop(graph)
         graph.send("rgb/image_raw", "Image", image_fields(make_header(stamp, color), WALL) | fields)
         for offset in (-1, 1):  # a quarter of a period to each side, and after the image
             pose = [0, 0.01 * (frame + offset / 4), loop, 0, 0, 0, 1]
-            moving.sendTransform(link_message(base, hand, pose, stamp + offset * PERIOD // 4))
+            graph.send_tf([link_message(base, hand, pose, stamp + offset * PERIOD // 4)])
 
     def points(cloud):
         return np.frombuffer(cloud.data, "<f4").reshape(48, 64, 4)
@@ -157,3 +158,77 @@ def test_a_wrist_and_a_colour_lens_follow_tf2_broadcasters_through_a_loop(graph)
         centre = points(cloud)[..., :2].mean(axis=(0, 1), dtype=float)
         np.testing.assert_allclose(centre, (0.2, 0.01 * (stamp_of(cloud) - START) / PERIOD), atol=1e-3)
     assert (points(clouds[-1])[20, 6:, 3].view(np.uint32) & 255).tolist() == [*range(58)]  # 0.2 m at 2 m is 6 pixels
+
+
+def test_late_and_slow_tf_a_late_camera_and_amplitude_give_the_same_bytes_live_and_from_a_bag(graph, command, tmp_path):
+    """The robot turns, and its second camera takes each image 10 ms after the first."""
+    pytest.importorskip("rosbags")
+    mounts = [("base", "a_optical", [0, 0, 0, 0, 0, 0, 1]), ("base", "b_optical", [0.2, 0, 0, 0, 1, 0, 0])]
+    rows, infrared = [], np.full(WALL.shape, 900, np.uint16)
+    for k in range(-1, 14):
+        stamp = START + 3 * k * PERIOD
+        turn = "odom", "base", [0.1 * k, 0, 0, 0, np.sin(k / 20), 0, np.cos(k / 20)], stamp
+        rows += [("/tf", stamp + 10 * PERIOD, turn)] * (k % 4 == 1 or k < 0)
+        for topic, skew, late, pixels in (
+            ("a/image_rect", 0, 0, WALL),
+            ("b/image_rect", 1, 7, WALL),
+            ("a/image_amplitude", 0, 4, infrared),
+        ):
+            header = make_header(stamp + skew * 10**7, f"{topic[0]}_optical")
+            rows += [(f"/{topic}", stamp + late * PERIOD, image_fields(header, pixels))] * (0 <= k < 12)
+    rows.sort(key=lambda row: row[1])
+    infos = [
+        (f"/{name}/camera_info", 1, pinhole_info(LENS) | {"header": make_header(0, f"{name}_optical")}) for name in "ab"
+    ]
+    recorded = [(topic, time, [transform(*each)] if topic == "/tf" else each) for topic, time, each in infos + rows]
+    source = samples.write_rows(tmp_path / "in", [("/tf_static", 1, [transform(*each) for each in mounts]), *recorded])
+    parameters = {"cameras": ["a", "b"], "cloud.frame": "base", "amplitude": True, "max_wait": 10.0}
+    (file := tmp_path / "p.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+    assert command("bag", source, "-o", tmp_path / "out", "--params", file, "--camera-clouds")[0] == 0
+
+    graph.send_tf([link_message(*each) for each in mounts], static=True)
+    node, reports = graph.start("enhance_node", extra=("--params-file", file, *OWN_TF)), graph.diagnostics()
+    live = {topic: graph.listen(topic, "PointCloud2") for topic in ("enhanced/points", "enhanced/b/clearing")}
+    raw = graph.listen("enhanced/raw_points", "PointCloud2")
+    graph.until(
+        lambda: all(
+            [graph.publisher(topic[1:], "Image").get_subscription_count() for topic, *_ in rows if topic != "/tf"]
+        )
+    )
+    graph.send_tf([link_message(*next(each for topic, _, each in rows if topic == "/tf"))])
+    for topic, _, fields in infos:
+        graph.send(topic[1:], "CameraInfo", fields)
+    reports.clear()
+    graph.until(lambda: reports[1:])
+    for (topic, time, each), (_, following, _) in zip(rows, rows[1:] + rows[-1:], strict=True):
+        graph.send_tf([link_message(*each)]) if topic == "/tf" else graph.send(topic[1:], "Image", each)
+        graph.spin((following - time) / START)
+    offline = samples.read_bag(tmp_path / "out")
+    graph.until(lambda: all(each and stamp_of(each[-1]) >= START + 33 * PERIOD for each in (*live.values(), raw)))
+    for topic, heard in live.items():
+        expected = {stamp_of(each): bytes(each.data) for each in offline[f"/{topic}"]}
+        assert len(heard) > 6  # a busy machine drops some
+        assert [bytes(each.data) for each in heard] == [expected[stamp_of(each)] for each in heard]
+    assert "without its amplitude" not in node.log
+
+
+def test_large_images_from_one_process_without_our_profile_make_whole_clouds_in_order(graph):
+    poses = {f"{name}.pose": f"[{k}.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]" for k, name in enumerate("abc")}
+    graph.start("enhance_node", {"cameras": "[a, b, c]", "cloud.stride": 16, "max_wait": 10.0} | poses)
+    clouds, frames = graph.listen("enhanced/points", "PointCloud2"), itertools.count()
+    wall, info = np.full((480, 640), 2000, np.uint16), pinhole_info(Camera(600, 600, 320, 240))
+    for name in "abc":
+        graph.send(f"{name}/camera_info", "CameraInfo", info | {"header": make_header(0, name)})
+    graph.until(
+        lambda: all([graph.publisher(f"{name}/image_rect", "Image").get_subscription_count() for name in "abc"])
+    )
+
+    def send():
+        stamp = START + 6 * next(frames) * PERIOD
+        for name in "abc":
+            graph.send(f"{name}/image_rect", "Image", image_fields(make_header(stamp, name), wall))
+
+    graph.until(lambda: clouds[24:], send, period=0.2)
+    stamps = [stamp_of(cloud) for cloud in clouds]
+    assert stamps == sorted(set(stamps))
+    assert sum(cloud.width == 3 * 30 * 40 for cloud in clouds) >= 22

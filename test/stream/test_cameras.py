@@ -1,18 +1,21 @@
 """Any number of cameras, their poses and their lenses, from messages to messages."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from samples import PERIOD, plain
-from scipy.spatial.transform import Rotation, Slerp
-from streams import LENS, START, WALL, Stream, transform
+from samples import millimetres, room
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+from streams import LENS, WALL, Stream
 
 from depth_enhance_ros import Camera
 from depth_enhance_ros.evaluate.rigs import miscalibrated, ring
 from depth_enhance_ros.geometry.cloud import back_project
 from depth_enhance_ros.geometry.poses import pose_matrix
 from depth_enhance_ros.stream.outputs.messages import POINTS
-from depth_enhance_ros.stream.pipeline.lenses import RECTIFIED
-from depth_enhance_ros.stream.placement.transforms import TransformBuffer
+from depth_enhance_ros.stream.placement.lenses import RECTIFIED
+from depth_enhance_ros.stream.settings.topics import DEPTH
 
 HERE, BEHIND, BESIDE = [0, 0, 0, 0, 0, 0, 1], [0, 0, -0.5, 0, 1, 0, 0], [0.2, 0, 0, 0, 0, 0, 1]
 THREE = {"cameras": "front rear side", "rear__pose": BEHIND, "side__pose": BESIDE}
@@ -72,7 +75,7 @@ def test_poses_come_from_parameters_or_tf_and_the_cloud_is_in_its_frame(frame, b
 @pytest.mark.parametrize("ailing", [0, 1])
 @pytest.mark.parametrize("fault", ["silent", "no info", "slow", "bad", "millimetres", "another clock"])
 def test_a_camera_in_trouble_holds_up_no_other(fault, ailing):
-    stream, wall, lens = Stream(**THREE, front__pose=HERE), WALL[:8, :8], Camera(8, 8, 3.5, 3.5)
+    stream, wall, lens = Stream(**THREE, front__pose=HERE, max_wait=0.2), WALL[:8, :8], Camera(8, 8, 3.5, 3.5)
     for camera in range(3):
         if camera != ailing or fault not in ("silent", "no info"):
             stream.info(camera, lens, wall.shape)
@@ -83,8 +86,8 @@ def test_a_camera_in_trouble_holds_up_no_other(fault, ailing):
             elif fault in ("bad", "millimetres"):
                 stream.image(camera, 1000 * wall, frame, encoding="rgb8" if fault == "bad" else "32FC1")
             elif fault == "another clock":
-                stream.image(camera, wall, frame + 10**5)
-        assert len(stream.depths("side")) == frame + 1 or frame < 10
+                stream.image(camera, wall, frame, stamp=10**13 + frame * 10**9 // 30)
+        assert len(stream.depths("side")) == frame + 1 or frame < 13
     assert len(stream.depths(stream.settings.names[ailing])) == {"slow": 4, "another clock": 20}.get(fault, 0)
     assert sum(len(cloud) >= 2 * wall.size for cloud in stream.clouds) == 20
 
@@ -108,71 +111,6 @@ def test_a_slow_camera_gets_into_a_cloud_whose_rate_is_limited():
     assert sum(len(cloud) == 2 * WALL.size for cloud in stream.clouds) == 8
 
 
-@pytest.mark.parametrize("lag", [-2.2, 0.1, 4.2])
-def test_a_camera_on_a_wrist_has_its_pose_at_each_stamp_in_every_loop(lag):
-    stream = Stream(cameras="wrist", cloud__frame="base")
-    stream.info(0)
-    stream.tf("hand", "wrist", BESIDE)
-    events = [(frame, True) for frame in range(1, 20)] + [(frame / 2 - 0.2 + lag, False) for frame in range(43)]
-    for loop in range(3):
-        for time, is_image in sorted(events):
-            if is_image:
-                stream.image(0, frame=time)
-            else:
-                stream.tf("base", "hand", [0, 0.01 * (time - lag), loop, 0, 0, 0, 1], time - lag)
-    centres = [cloud.mean(axis=0, dtype=float) for cloud in stream.clouds]
-    np.testing.assert_allclose(
-        centres, [(0.2, 0.01 * k, 2 + loop) for loop in range(3) for k in range(1, 20)], atol=1e-3
-    )
-    assert stream.inbox.needs_moving_transforms()
-
-
-def test_a_moving_camera_whose_tf_stops_leaves_the_cloud_and_a_fixed_one_stays():
-    stream = Stream(cameras="base wrist mast")
-    for frame in range(2):
-        stream.tf("base", "wrist", [0.1 * frame, *HERE[1:]], frame)
-        stream.tf("base", "mast", BEHIND, frame)
-    assert [len(stream.show(WALL, WALL, WALL, frame=frame)) // WALL.size for frame in (1, 3, 60)] == [3, 3, 2]
-    assert "TF from 'base' to 'wrist' ends 1.97 s before the image's stamp" in stream.said[-1]
-
-
-def test_lookups_in_a_random_tree_match_interpolation_by_scipy(rng):
-    buffer, stamps, at = TransformBuffer(), np.arange(5) * PERIOD // 2, int(0.8 * PERIOD)
-    from_frame = [np.eye(4)]
-    for child in range(1, 12):
-        parent, shifts, turns = (
-            rng.integers(child),
-            rng.normal(size=(5, 3)),
-            Rotation.from_quat(rng.normal(size=(5, 4))),
-        )
-        for k in rng.permutation(5):
-            pose = [*shifts[k], *turns[k].as_quat()]
-            buffer.add([plain(transform(f"/{parent}", str(child), pose, int(stamps[k])))])
-        pose = [*(np.interp(at, stamps, axis) for axis in shifts.T), *Slerp(stamps, turns)(at).as_quat()]
-        from_frame.append(from_frame[parent] @ pose_matrix(pose))
-    for a, b in np.ndindex(12, 12):
-        expected = np.linalg.inv(from_frame[a]) @ from_frame[b]
-        np.testing.assert_allclose(buffer.lookup(str(a), f"/{b}", at), expected, atol=1e-9)
-
-
-def test_faulty_transforms_are_passed_over_and_old_ones_forgotten():
-    buffer = TransformBuffer()
-    faults = [
-        ("a", "b", [np.nan, *HERE[1:]]),
-        ("a", "b", [0] * 7),
-        ("b", "b", HERE),
-        ("x", "y", HERE),
-        ("y", "x", HERE),
-    ]
-    buffer.add([plain(transform(*each)) for each in faults], static=True)
-    assert not buffer.links("a", "b")
-    assert not buffer.links("a", "x")
-    buffer.add(plain(transform("a", "b", [k, *HERE[1:]], k * PERIOD)) for k in range(2000))
-    assert buffer.lookup("a", "b", 1700 * PERIOD)[0, 3] == 1700
-    with pytest.raises(ValueError, match="begins"):
-        buffer.lookup("a", "b", START)
-
-
 @pytest.mark.parametrize(
     ("topic", "distorted", "undone"),
     [
@@ -191,7 +129,7 @@ def test_faulty_transforms_are_passed_over_and_old_ones_forgotten():
     ],
 )
 def test_distortion_is_undone_if_the_parameter_or_the_topic_says_so(topic, distorted, undone, model, d):
-    stream, rectified = Stream([topic], rig="single", distorted=distorted), Camera(50, 50, 30, 22)
+    stream, rectified = Stream({(DEPTH, 0): topic}, rig="single", distorted=distorted), Camera(50, 50, 30, 22)
     stream.info(0, d=d, distortion_model=model, p=[50, 0, 30, 0, 0, 50, 22, 0, 0, 0, 1, 0])
     lens = Camera(60, 60, 31.5, 23.5, d, model) if undone else rectified
     for frame in (0, 1):
@@ -200,8 +138,46 @@ def test_distortion_is_undone_if_the_parameter_or_the_topic_says_so(topic, disto
     assert stream.sent["enhanced/left/camera_info"][0]["d"] == d
 
 
+@pytest.mark.parametrize("d", [[0.1, -0.02, 0, 0, 0.01, 0.003, 0, 0], [0.1, -0.02, 0.01, 0.003, 0, 0, 0, 0]])
+def test_a_fisheye_may_have_eight_values_in_orbbecs_order_or_padded(d):
+    stream = Stream(rig="single", distorted=True)
+    stream.info(0, d=d, distortion_model="equidistant")
+    lens = Camera(60, 60, 31.5, 23.5, [0.1, -0.02, 0.01, 0.003], "equidistant")
+    np.testing.assert_allclose(stream.show(WALL), points(np.eye(4), lens=lens), atol=0.002)
+    assert not stream.said
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "rows"}, {"decimate": 2}, {"temporal": True, "refine": True}])
+@pytest.mark.parametrize("rig", [{"baseline": 0.12}, {"rig": "posed", "pose": "0.12 0 0 0 0.001 0 1"}])
+def test_images_whose_rows_run_upwards_give_as_good_a_cloud(rig, options):
+    lens, errors = room((160, 120)).rig.cameras[0], []
+    for step in (1, -1):
+        stream = Stream(sensor="d435", **rig, **options)
+        flipped = Camera(lens.fx, step * lens.fy, lens.cx, lens.cy if step > 0 else 119 - lens.cy)
+        stream.info(0, flipped, (120, 160)), stream.info(1, flipped, (120, 160))
+        for frame in range(2):
+            cloud = stream.show(*(millimetres(side, frame)[::step] for side in (0, 1)), frame=frame)
+        assert not stream.said + stream.errors
+        truth = points(np.eye(4), lens=lens, depth=room((160, 120)).truth[0])
+        errors.append(KDTree(truth).query(cloud[: len(cloud) // 2])[0].mean())
+    assert errors[1] == pytest.approx(errors[0], rel=0.2)
+
+
+@pytest.mark.parametrize("d", [[0.0] * 5, [-0.2, 0.05, 0, 0, 0]])
+@pytest.mark.parametrize("unit", [1.0, 1000.0])
+def test_a_range_image_comes_out_as_depth_along_z(d, unit):
+    stream, expected = (
+        Stream(rig="single", range_image=True, distorted=True),
+        points(np.eye(4), lens=replace(LENS, distortion=d)),
+    )
+    stream.info(0, d=d)
+    ranges = unit * np.linalg.norm(expected, axis=1).reshape(WALL.shape)
+    np.testing.assert_allclose(stream.show(ranges.round().astype("u2") if unit > 1 else ranges), expected, atol=0.003)
+    np.testing.assert_allclose(stream.depths()[0], WALL, atol=0.003)
+
+
 def test_an_unknown_lens_model_gets_a_message():
-    stream = Stream(["/depth/image_raw"], rig="single")
+    stream = Stream({(DEPTH, 0): "/depth/image_raw"}, rig="single")
     stream.info(0, d=[0.1, 0.2], distortion_model="double_sphere")
     assert len(stream.show(WALL)) == WALL.size
     assert all(words in stream.said[0] for words in ("'double_sphere'", "distortion is ignored", "plumb_bob"))

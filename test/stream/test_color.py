@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 import samples
-from streams import LENS, START, WALL, Stream, transform
+from streams import LENS, START, WALL, Stream, points_of, transform
 
 from depth_enhance_ros import Camera
 from depth_enhance_ros.formats.messages.camera_info import pinhole_info
 from depth_enhance_ros.formats.messages.images import image_fields, make_header
 from depth_enhance_ros.geometry.camera import rays
 from depth_enhance_ros.stream.outputs.color import GREY
+from depth_enhance_ros.stream.settings.topics import COLOR, DEPTH
 
 COLOR_LENS, SHAPE = Camera(115, 115, 79.5, 44.5), (90, 160)
 
@@ -58,6 +59,7 @@ def test_colour_from_another_lens_is_registered_and_hidden_points_stay_grey(dist
     ("frame", "lens", "linked", "cause"),
     [
         ("color", COLOR_LENS, False, "TF does not link 'color' and 'left'"),
+        ("color", None, False, "must be aligned"),
         ("color", None, True, "no CameraInfo"),
         ("left", None, False, "must be aligned"),
         (None, None, False, "no colour image"),
@@ -73,6 +75,28 @@ def test_colour_that_cannot_be_registered_is_left_out_with_a_warning(frame, lens
     assert cause in stream.said[0]
 
 
+@pytest.mark.parametrize("scale", [1, 2])
+@pytest.mark.parametrize("with_info", [False, True])
+def test_aligned_colour_with_a_frame_of_its_own_and_no_tf_paints_the_cloud_with_a_warning(scale, with_info, rng):
+    stream, color = Stream(rig="single", cloud__color=True), rng.integers(0, 256, (48, 64, 3), np.uint8)
+    lens = Camera(60 * scale, 60 * scale, 31.5 * scale, 23.5 * scale) if with_info else None
+    stream.color(0, color.repeat(scale, 0).repeat(scale, 1), "color", lens=lens)
+    np.testing.assert_array_equal(rgb(stream.show(WALL)), color.reshape(-1, 3))
+    assert ["taken as aligned" in each and "'color'" in each for each in stream.said] == [True]
+
+
+@pytest.mark.parametrize("depth", ["/aligned/image_raw", "/aligned/image_rect"])
+@pytest.mark.parametrize("topic", ["/color/image_raw", "/color/image_rect_raw"])
+def test_images_that_share_a_camera_info_match_pixel_for_pixel_whatever_their_topics(depth, topic, rng):
+    stream = Stream({(DEPTH, 0): depth, (COLOR, 0): topic}, rig="single", cloud__color=True)
+    lens, color = Camera(60, 60, 31.5, 23.5, (-0.2, 0.06, 0.01, 0, 0)), rng.integers(0, 256, (48, 64, 3), np.uint8)
+    stream.info(0, d=lens.distortion)
+    stream.color(0, color, "left", lens=lens)
+    stream.show(WALL)
+    for name in ("points", "raw_points", "left/points"):
+        np.testing.assert_array_equal(rgb(points_of(stream.sent[f"enhanced/{name}"][0])), color.reshape(-1, 3))
+
+
 def test_each_camera_has_its_own_colour_or_borrows_what_another_shows():
     stream = Stream(cameras="a b c", b__pose="0 0 0 0 1 0 0", c__pose="0 0 0.5 0 0 0 1", cloud__color=True)
     for camera, name in enumerate("ab"):
@@ -82,16 +106,16 @@ def test_each_camera_has_its_own_colour_or_borrows_what_another_shows():
     assert not stream.said
 
 
-@pytest.mark.parametrize("stamp", [None, 0])
-@pytest.mark.parametrize("lag", [-1.4, -0.4, 0.4])
+@pytest.mark.parametrize(("lag", "stamp"), [(-1.4, None), (0.4, None), (-0.4, 0), (0.4, 0)])
 def test_each_frame_gets_its_own_colour_whichever_comes_first(lag, stamp):
     stream = Stream(rig="single", cloud__color=True)
     stream.info(0)
     for _, is_color, frame in sorted((k + lag * is_color, is_color, k) for k in range(5) for is_color in (0, 1)):
         if is_color:
-            stream.color(0, np.full((48, 64, 3), frame, np.uint8), "left", frame, stamp=stamp)
+            stream.color(0, np.full((48, 64, 3), frame, np.uint8), "left", frame, stamp=stamp, late=lag)
         else:
             stream.image(0, frame=frame)
+    stream.flush()
     assert [rgb(cloud)[0, 0] for cloud in stream.clouds] == [*range(5)]
 
 

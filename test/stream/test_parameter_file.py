@@ -4,7 +4,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from depth_enhance_ros.stream.settings.parameter_file import overrides, read_parameters, read_sections
+from depth_enhance_ros.formats.files.ros_parameters import overrides, read_sections
+from depth_enhance_ros.stream.settings.parameter_file import read_parameters
 from depth_enhance_ros.stream.settings.parameters import Settings
 
 PATTERNS = "/** /* /*/* /**/enhance_node /*/enhance_node enhance_node /enhance_node /robot/** /robot/* /robot/amcl"

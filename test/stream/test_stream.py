@@ -4,21 +4,22 @@ import numpy as np
 import pytest
 import samples
 from samples import PERIOD, room
-from streams import LENS, START, WALL, Stream
+from streams import LENS, START, WALL, Stream, points_of, spy_on_amplitudes
 
 from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
 from depth_enhance_ros.common.throttle import Throttle
+from depth_enhance_ros.estimation.estimator import NoiseEstimator
 from depth_enhance_ros.formats.messages.camera_info import camera_of, pinhole_info, resized_info
 from depth_enhance_ros.formats.messages.images import stamp_of
 from depth_enhance_ros.geometry.cloud import back_project
-from depth_enhance_ros.stream.matching.stamps import Losses
-from depth_enhance_ros.stream.outputs.cloud import build_cloud
+from depth_enhance_ros.stream.outputs.cloud import Part, build_cloud
 from depth_enhance_ros.stream.outputs.color import ColorView
-from depth_enhance_ros.stream.outputs.messages import POINTS
+from depth_enhance_ros.stream.outputs.messages import POINTS, RAW_POINTS
 from depth_enhance_ros.stream.pipeline.frames import Frame
 from depth_enhance_ros.stream.pipeline.pipeline import BAD_FRAMES
 from depth_enhance_ros.stream.pipeline.views import EnhancedView
 from depth_enhance_ros.stream.settings.parameters import Settings
+from depth_enhance_ros.stream.settings.topics import AMPLITUDE
 
 SCENE = room((160, 120))
 PAIR = [samples.millimetres(side) for side in (0, 1)]
@@ -108,17 +109,6 @@ def test_infinities_pass_through_and_make_no_points(parameters):
     np.testing.assert_allclose(stream.depths()[0], depth * parameters.get("float_scale", 1), atol=0.01)
 
 
-def test_only_pixels_that_are_known_to_be_free_clear_a_costmap():
-    depth = WALL.copy()
-    for row, value in enumerate([np.inf, 1000, 8, 5, np.nan, 0, -np.inf, 0.005]):
-        depth[4 * row : 4 * row + 4] = value
-    options = {"rig": "single", "cloud__max_range": 4, "cloud__organized": True}
-    cloud = Stream(cloud__clearing_range=6, **options).show(depth).reshape(48, 64, 3)
-    np.testing.assert_allclose(cloud[2:36:4, 5, 2], [6, 6, 6, *[np.nan] * 5, 2], atol=0.01)
-    np.testing.assert_allclose(cloud[:12], back_project(LENS, 3 * WALL)[:12], atol=1e-5)
-    assert np.isnan(Stream(**options).show(depth)[: 32 * 64]).all()
-
-
 def test_swapped_topics_are_warned_of_and_cameras_that_look_apart_are_not():
     assert not pair().said
     assert "swapped" in pair(PAIR[::-1], baseline=0.5).said[0]
@@ -159,7 +149,7 @@ def test_a_pair_waits_for_its_camera_info():
 
 @pytest.mark.parametrize("known", [0, 1])
 def test_a_camera_without_camera_info_does_not_block_the_other(known):
-    stream = Stream(baseline=0.1)
+    stream = Stream(baseline=0.1, max_wait=0.5)
     stream.info(known)
     for frame, side in np.ndindex(20, 2):
         stream.image(side, frame=frame)
@@ -177,13 +167,12 @@ def test_a_camera_that_keeps_sending_bad_images_is_as_good_as_silent():
     assert len(stream.show(*PAIR, frame=BAD_FRAMES + 2)) == 2 * PAIR[0].size
 
 
-def test_the_right_camera_alone_has_depth_but_no_cloud_until_the_left_frame_is_known():
+def test_the_right_camera_alone_has_its_cloud_in_the_left_frame_once_that_is_known():
     stream = Stream(baseline=0.1)
     stream.info(1), stream.image(1), stream.flush()
-    assert set(stream.sent) == {"enhanced/right/image_rect", "enhanced/right/camera_info"}
     stream.show(WALL, WALL, frame=1)
     stream.image(1, frame=2), stream.flush()
-    assert [each["header"]["frame_id"] for each in stream.sent[POINTS]] == ["left"] * 2
+    assert [each["header"]["frame_id"] for each in stream.sent[POINTS]] == ["right", "left", "left"]
 
 
 STAMP_FAULTS = {
@@ -208,7 +197,7 @@ def test_faulty_stamps_stop_no_output_and_are_named_once(fault, faulty, rig):
     assert 19 <= len(stream.clouds) <= 23
     assert sum(len(cloud) == 2 * wall.size for cloud in stream.clouds) >= 19
     assert ["time of arrival" in each for each in stream.said] == [True]
-    assert stream.inbox.by_arrival == (fault != "freezing for a while")
+    assert stream.inbox.matcher.clock == (fault != "freezing for a while")
 
 
 def test_simulated_time_may_start_at_zero():
@@ -217,22 +206,6 @@ def test_simulated_time_may_start_at_zero():
         stream.info(side)
         stream.image(side, frame=3 * (2 * frame + side), stamp=frame * PERIOD)
     assert (len(stream.clouds), stream.said) == (3, [])
-
-
-@pytest.mark.parametrize(("kept", "with_info", "share"), [(1.0, False, 0.0), (0.7, False, 0.3), (None, True, 0.5)])
-def test_lost_images_are_counted_from_the_gaps_in_their_stamps(kept, with_info, share, rng):
-    losses, lost = Losses(), 0
-    for frame in range(601):
-        stamp = frame * PERIOD + int(rng.normal(0, PERIOD / 15)) + (frame > 300) * 5 * START  # with a pause
-        if with_info:
-            losses.add_info(stamp)
-        if frame % 2 == 0 if kept is None else rng.random() < kept:
-            losses.add_image(stamp)
-        else:
-            lost += 1
-        if frame % 30 == 0:
-            recent = losses.recent_share()
-    assert (recent, losses.total) == (pytest.approx(share, abs=0.1), pytest.approx(lost, rel=0.03))
 
 
 def test_the_cloud_is_the_back_projection_within_range_and_stride():
@@ -244,6 +217,57 @@ def test_the_cloud_is_the_back_projection_within_range_and_stride():
     expected = points[0, ::7, ::7]
     expected[(expected[..., 2] < 1.5) | (expected[..., 2] > 3)] = np.nan
     np.testing.assert_allclose(part.clouds[0].reshape(expected.shape), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"cloud__stride": 3, "cloud__max_range": 3, "cloud__frame": "base"}])
+def test_the_raw_cloud_is_the_input_with_the_header_and_settings_of_the_enhanced_one(options):
+    stream = Stream(baseline=0.12, **options)
+    stream.tf("base", "left", [1, 2, 3, 0, 1, 0, 0])
+    stream.show(*PAIR)
+    raw, stride = stream.sent[RAW_POINTS][0], options.get("cloud__stride", 1)
+    assert raw["header"] == stream.sent[POINTS][0]["header"]
+    readings = np.array(PAIR)[:, ::stride, ::stride] / 1000
+    np.testing.assert_allclose(
+        3 - points_of(raw)[:, 2] if options else points_of(raw)[:, 2],
+        readings[readings <= options.get("cloud__max_range", 99)],
+        atol=1e-5,
+    )
+
+
+AMPLITUDES = {
+    "no amplitude image came": None,
+    "its size is 32x24, but must be the depth's, 64x48": {"pixels": np.ones((24, 32), "u2")},
+    "encoding 'rgb8'": {"encoding": "rgb8"},
+    "too short": {"data": b"1"},
+    "none in time": {"frame": 99},
+}
+
+
+@pytest.mark.parametrize("cause", AMPLITUDES)
+def test_trouble_with_the_amplitude_costs_no_frame_and_is_said_once(cause):
+    stream = Stream(rig="single", amplitude=True)
+    for frame in range(3):
+        if AMPLITUDES[cause]:
+            stream.image(0, kind=AMPLITUDE, **{"frame": frame} | AMPLITUDES[cause])
+        stream.show(WALL, frame=frame)
+    assert (len(stream.clouds), stream.errors, [cause in each for each in stream.said]) == (3, [], [True])
+
+
+@pytest.mark.parametrize(("encoding", "kind"), [("mono16", ">u2"), ("mono8", "u1"), ("32FC1", "<f4")])
+def test_each_camera_that_has_amplitude_is_enhanced_with_its_own(encoding, kind, monkeypatch):
+    given = spy_on_amplitudes(monkeypatch)
+    stream, pixels = Stream(baseline=0.1, amplitude=True), np.arange(WALL.size).reshape(WALL.shape).astype(kind)
+    stream.image(1, pixels, kind=AMPLITUDE, encoding=encoding, is_bigendian=kind[0] == ">", data=pixels.tobytes())
+    stream.show(WALL, WALL)
+    assert (given[0][0], given[0][1].tolist()) == (None, pixels.tolist())
+    assert not any("without its amplitude" in each for each in stream.said)
+
+
+def test_what_the_estimator_warns_of_is_said_once_for_each_camera(monkeypatch):
+    monkeypatch.setattr(NoiseEstimator, "warnings", property(lambda _: ["it is dark"], lambda *_: None), raising=False)
+    stream = Stream(cameras="cam_1 cam_2", cam_2__pose="0.1 0 0 0 0 0 1")
+    stream.show(WALL, WALL), stream.show(WALL, WALL, frame=1)
+    assert stream.said == ["the cam_1 camera: it is dark", "the cam_2 camera: it is dark"]
 
 
 def test_an_empty_cloud_is_a_valid_message():
@@ -275,11 +299,11 @@ def test_a_view_that_is_smaller_than_its_input_keeps_infinities_and_colour_in_pl
     depth, half, settings = WALL.copy(), Camera(30, 30, 15.5, 11.5), Settings(cloud_color=True)
     depth[:8] = np.inf
     sensor, frame = Sensor.load("d435"), Frame(depth, pinhole_info(LENS, (64, 48)), {}, 0, 0.0)
-    view = EnhancedView(frame, LENS, sensor, Enhancer(sensor, Rig.single(half)).enhance(depth[::2, ::2]), 0, np.eye(4))
+    view = EnhancedView(frame, LENS, sensor, Enhancer(sensor, Rig.single(half)).enhance(depth[::2, ::2]), 0, None)
     np.testing.assert_allclose(view.with_infinities(), depth[::2, ::2], atol=0.01)
     assert (camera_of(view.info()), view.info()["width"]) == (half, 32)
     stripes = np.broadcast_to(np.arange(64, dtype=np.uint8)[:, None] // 2, (48, 64, 3))
-    cloud = build_cloud([view], settings, [ColorView(stripes, LENS, view, None)])
+    cloud = build_cloud([Part(view, np.eye(4), ColorView(stripes, LENS, view, None))], settings)
     assert (cloud[:32, 3].view(np.uint32) & 255).tolist() == [*range(32)]
 
 

@@ -11,7 +11,7 @@ from .records import INFO
 
 IMAGES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 TRANSPORT = re.compile("/(compressed|compressedDepth|zstd)$")
-NOT_DEPTH = re.compile(r"/enhanced/|infra|(^|[/_])ir([/_\d]|$)|confidence|disparity", re.IGNORECASE)
+NOT_DEPTH = re.compile(r"/enhanced/|infra|(^|[/_])ir([/_\d]|$)|amplitude|intensity|confidence|disparity", re.IGNORECASE)
 
 
 def named(recording: Recording, name: str, kinds: tuple[str, ...]) -> str:

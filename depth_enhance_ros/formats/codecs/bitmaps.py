@@ -12,8 +12,11 @@ from ...common.limits import check_image_size
 NOT_DEPTH = "has lost its depth; use the camera's raw 16-bit or float depth"
 
 
-def decode_bitmap(data: bytes | memoryview, color: bool = False) -> Array:
-    """uint16 or float32 pixels of a depth image; or, with `color`, (H, W, 3) RGB bytes of any image."""
+def decode_bitmap(data: bytes | memoryview, color: bool = False, shallow: bool = False) -> Array:
+    """uint16 or float32 pixels of a depth image; or, with `color`, (H, W, 3) RGB bytes of any image.
+
+    `shallow` allows a grey image of 8 bits.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of large images; our own limit is tighter
@@ -21,7 +24,7 @@ def decode_bitmap(data: bytes | memoryview, color: bool = False) -> Array:
         check_image_size(*image.size)
         if color:
             return np.asarray(image.convert("RGB"))
-        if not image.mode.startswith(("I", "F")):
+        if not image.mode.startswith(("I", "F")) and not (shallow and image.mode == "L"):
             kind = "8-bit" if image.mode in ("1", "L", "LA") else "colour"
             raise ValueError(f"this {kind} {image.format} image (mode {image.mode}) {NOT_DEPTH}")
         pixels = np.asarray(image)

@@ -34,12 +34,14 @@ def natural_order(paths: Iterable[Path]) -> list[Path]:
     return sorted(paths, key=lambda each: re.sub(r"\d+", lambda digits: digits[0].zfill(24), each.name))
 
 
-def read_pixels(path: Path) -> Array:
-    """Integers in the camera's unit, or floats."""
+def read_pixels(path: Path, shallow: bool = False) -> Array:
+    """Integers in the camera's unit, or floats. `shallow` allows 8 bits, which serve for amplitude."""
     suffix = path.suffix.lower()
     data = b"" if suffix == ".npy" else read_limited(path, MAX_IMAGE_BYTES)
     with error_context(path):
-        return _read_npy(path) if suffix == ".npy" else decode_pfm(data) if suffix == ".pfm" else decode_bitmap(data)
+        if suffix == ".npy":
+            return _read_npy(path, shallow)
+        return decode_pfm(data) if suffix == ".pfm" else decode_bitmap(data, shallow=shallow)
 
 
 def write_pixels(path: Path, pixels: Array) -> None:
@@ -56,7 +58,7 @@ def write_pixels(path: Path, pixels: Array) -> None:
         file.write(data)
 
 
-def _read_npy(path: Path) -> Array:
+def _read_npy(path: Path, shallow: bool) -> Array:
     try:  # mapped, so that a header's claims cost nothing
         pixels: Array = np.lib.format.open_memmap(path, mode="r")
     except (ValueError, EOFError, OverflowError, SyntaxError, TokenError) as error:
@@ -65,7 +67,7 @@ def _read_npy(path: Path) -> Array:
         pixels = pixels[..., 0]
     if pixels.ndim != 2 or pixels.dtype.kind not in "uif":
         raise ValueError(f"it holds {pixels.dtype} of shape {pixels.shape}, but depth is one number for each pixel")
-    if pixels.itemsize == 1:
+    if pixels.itemsize == 1 and not shallow:
         raise ValueError(f"this 8-bit array {NOT_DEPTH}")
     check_image_size(pixels.shape[1], pixels.shape[0])
     return np.array(pixels)

@@ -11,6 +11,7 @@ from ..codecs.bitmaps import NOT_DEPTH, decode_bitmap
 from .compressed import decode_compressed, unpacked
 
 DEPTH_TYPES = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
+AMPLITUDE_TYPES = DEPTH_TYPES | {"mono8": "u1", "8UC1": "u1", "16SC1": "i2", "32SC1": "i4", "64FC1": "f8"}
 # Each encoding's type of number, its channels, and which of them are red, green and blue. OpenCV's are blue first.
 COLOR_TYPES = {
     f"{name}{bits}": (f"u{bits // 8}", channels, order)
@@ -25,16 +26,16 @@ COLOR_TYPES = {
 }
 COLOR_TYPES |= {"8UC1": COLOR_TYPES["mono8"], "8UC3": COLOR_TYPES["bgr8"], "8UC4": COLOR_TYPES["bgra8"]}
 LUMA_BYTE = {"yuv422": 1, "uyvy": 1, "yuv422_yuy2": 0, "yuyv": 0}  # of each pixel's two
+SECOND = 10**9  # stamps and times are nanoseconds
 Fields = dict[str, Any]
 
 
 def stamp_of(message: Any) -> int:
-    """Nanoseconds."""
-    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+    return message.header.stamp.sec * SECOND + message.header.stamp.nanosec
 
 
 def make_header(stamp: int, frame_id: str) -> Fields:
-    return {"stamp": {"sec": stamp // 10**9, "nanosec": stamp % 10**9}, "frame_id": frame_id}
+    return {"stamp": {"sec": stamp // SECOND, "nanosec": stamp % SECOND}, "frame_id": frame_id}
 
 
 def is_compressed(message: Any) -> bool:
@@ -48,7 +49,18 @@ def depth_pixels(message: Any) -> Array:
     if message.encoding not in DEPTH_TYPES:
         lost = f", and an 8-bit or colourised image {NOT_DEPTH}" if "8" in message.encoding else ""
         raise ValueError(f"encoding '{message.encoding}' is not one of {', '.join(DEPTH_TYPES)}{lost}")
-    return _pixels(message, np.dtype((">" if message.is_bigendian else "<") + DEPTH_TYPES[message.encoding]), 1)[..., 0]
+    return _pixels(message, DEPTH_TYPES[message.encoding], 1)[..., 0]
+
+
+def amplitude_pixels(message: Any) -> Array:
+    """An infrared image, in whatever unit it has."""
+    if is_compressed(message := unpacked(message)):
+        data = memoryview(message.data)
+        deep = "compressedDepth" in message.format
+        return decode_compressed(message.format, data) if deep else decode_bitmap(data, shallow=True)
+    if message.encoding not in AMPLITUDE_TYPES:
+        raise ValueError(f"encoding '{message.encoding}' is not one of {', '.join(AMPLITUDE_TYPES)}")
+    return _pixels(message, AMPLITUDE_TYPES[message.encoding], 1)[..., 0]
 
 
 def color_pixels(message: Any) -> Array:
@@ -57,10 +69,10 @@ def color_pixels(message: Any) -> Array:
         return decode_bitmap(memoryview(message.data), color=True)
     if message.encoding in COLOR_TYPES:
         kind, channels, order = COLOR_TYPES[message.encoding]
-        pixels = _pixels(message, np.dtype((">" if message.is_bigendian else "<") + kind), channels)[..., order]
+        pixels = _pixels(message, kind, channels)[..., order]
         return np.broadcast_to(pixels if kind == "u1" else (pixels >> 8).astype(np.uint8), (*pixels.shape[:2], 3))
     if message.encoding in LUMA_BYTE and message.width % 2 == 0:
-        return _from_yuv(_pixels(message, np.dtype("u1"), 2), LUMA_BYTE[message.encoding])
+        return _from_yuv(_pixels(message, "u1", 2), LUMA_BYTE[message.encoding])
     check_image_size(message.width, message.height)
     bridge = require("cv_bridge", f"colour in encoding '{message.encoding}'", "install it, or publish rgb8 or bgr8")
     try:
@@ -91,7 +103,8 @@ def _from_yuv(pixels: Array, luma_byte: int) -> Array:
     return np.clip(rgb + 0.5, 0, 255).astype(np.uint8)
 
 
-def _pixels(message: Any, dtype: np.dtype, channels: int) -> Array:
+def _pixels(message: Any, kind: str, channels: int) -> Array:
+    dtype = np.dtype((">" if message.is_bigendian else "<") + kind)
     width, height, step, data = message.width, message.height, message.step, memoryview(message.data)
     check_image_size(width, height)
     row = width * channels * dtype.itemsize

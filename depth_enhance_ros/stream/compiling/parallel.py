@@ -3,7 +3,6 @@
 numba compiles on one thread at a time. Whatever they have not finished when it is needed is compiled here too.
 """
 
-import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -35,17 +34,11 @@ class _Starter(event.Listener):
         while self._waiting:
             words = [sys.executable, "-m", __name__, str(self._waiting.pop())]
             with suppress(OSError):
-                process = subprocess.Popen(words, cwd=PACKAGE.parent, env=_environment(), stderr=subprocess.DEVNULL)
+                process = subprocess.Popen(words, cwd=PACKAGE.parent, stderr=subprocess.DEVNULL)
                 self.processes.append(self._closer.enter_context(process))
 
     def on_end(self, _: Any) -> None:
         pass
-
-
-def _environment() -> dict[str, str]:
-    """The others have another working folder, and must share our cache."""
-    folders = [name for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME") if os.environ.get(name)]
-    return os.environ | {name: os.path.abspath(os.environ[name]) for name in folders}
 
 
 @contextmanager

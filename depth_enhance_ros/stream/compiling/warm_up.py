@@ -9,8 +9,8 @@ from ...formats.messages.camera_info import pinhole_info
 from ...formats.messages.images import Fields
 from ...geometry.camera import Camera
 from ...sensor.model import Sensor
-from ..matching.inbox import Job
-from ..outputs.cloud import build_cloud, cloud_views
+from ..matching.jobs import job_without_tf
+from ..outputs.cloud import Part, build_cloud
 from ..outputs.color import ColorView
 from ..pipeline.frames import Frame
 from ..pipeline.pipeline import Pipeline
@@ -28,7 +28,12 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
     info, cameras = pinhole_info(Camera(SIZE, SIZE, SIZE / 2, SIZE / 2)), list(range(len(sensors)))
     # White and blotchy noise take different kernels, and which the camera has may be yet to be seen.
     for kind in [("paper",), ("d435",)] if everything or any(each.auto for each in sensors) else [()]:
-        pipeline = Pipeline(Setup(settings, tuple(map(Sensor.load, kind)) * len(sensors) or sensors))
+        pipeline = Pipeline(
+            Setup(settings, tuple(map(Sensor.load, kind)) * len(sensors) or sensors),
+            {},
+            read_depth=lambda depth, info, _: Frame(depth, info, {}, 0, 0.0),
+            read_amplitude=np.asarray,
+        )
         _show_wall(pipeline, cameras, info, everything)
     if everything:
         _show_wall(pipeline, cameras, info, everything, sparse=True)
@@ -45,11 +50,12 @@ def _show_wall(pipeline: Pipeline, cameras: list[int], info: Fields, sigma: bool
     depth[SIZE // 2, SIZE // 2] = np.nan  # for `fill`
     if sparse:
         depth[::2] = np.nan
-    job = Job(dict.fromkeys(cameras, depth), dict.fromkeys((0, 1), info), dict.fromkeys((0, 1), ""))
-    for _ in range(2):
-        views = pipeline.process(job, lambda *_: Frame(depth, info, {"frame_id": ""}, 0, 0.0)).views
+    amplitudes = dict.fromkeys(cameras, np.arange(depth.size, dtype=np.uint16).reshape(depth.shape))
+    images, infos = dict.fromkeys(cameras, depth), dict.fromkeys(range(len(sensors)), info)
+    for given in [{}, {}, *[amplitudes] * 2 * settings.amplitude]:
+        view = pipeline.process(job_without_tf(settings, {}, images, infos, given)).views[0]
         if sigma:
-            views[0].sigma()
+            view.sigma()
     rgb = np.zeros((SIZE, SIZE, 3), np.uint8)
-    colors = [ColorView(pixels, views[0].camera, views[0], np.eye(4)) for pixels in (rgb, rgb[..., ::-1])]
-    build_cloud(list(cloud_views(views, settings).values()), settings, colors)
+    for pixels, raw in ((rgb, False), (rgb[..., ::-1], True)):
+        build_cloud([Part(view, np.eye(4), ColorView(pixels, view.camera, view, np.eye(4)), raw)], settings)

@@ -1,218 +1,170 @@
-"""Collects messages as they come, and hands out each complete piece of work."""
+"""Takes messages as they come, and hands out jobs.
 
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+There is one rule: a frame goes on when all that it needs has come, or can no longer come, or its wait is over.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from ...formats.messages.camera_info import info_fields
-from ...formats.messages.images import Fields, stamp_of
-from ..placement.cameras import frames_to_link
-from ..placement.transforms import HOLD, MAX_LAG, TransformBuffer
+from ...formats.messages.images import SECOND, Fields
+from ..placement.cameras import place
+from ..placement.lookup import Lookup
+from ..placement.transforms import NEW_LINK, TransformBuffer
 from ..settings.parameters import Settings
-from .grouping import Grouper
-from .pairing import MAX_WAITING, SECOND, Pairer
-from .stamps import Stamps, unusable
+from ..settings.topics import AMPLITUDE, COLOR, COLOR_INFO, DEPTH, INFO, Topics
+from .jobs import Color, Job
+from .matcher import COLOR_SKEW, NEAR_ENOUGH, SILENCE, Key, Match, Matcher
+from .patience import Patience
+from .streams import BY_STAMP, HORIZON, LOOP, REORDER, Loops, Received, Stream, clock_for
 
-COLOR_FRAMES, COLOR_SKEW, SAME_FRAME = 8, SECOND // 2, SECOND // 60
-ARRIVAL_SKEW = 0.05  # seconds; images that were taken together do not arrive together
-
-
-class Received(NamedTuple):
-    message: Any
-    stamp: int
-    arrival: int  # nanoseconds, by any steady clock
-
-
-@dataclass(frozen=True)
-class Job:
-    """The images of one instant. Dicts go by camera."""
-
-    images: dict[int, Any]
-    infos: dict[int, Fields]  # the latest of every camera that has sent one
-    frame_ids: dict[int, str]  # of every camera that has been heard
-    time: int = 0  # the first image's stamp, or its arrival while stamps are unusable
-    stamps: dict[int, int] = field(default_factory=dict)  # those that can be used
-    arrival: int = 0  # of the last image
-    transforms: TransformBuffer = field(default_factory=TransformBuffer)
-    colors: dict[int, tuple[Any, Fields | None]] = field(default_factory=dict)  # an image, and its own CameraInfo
-
-
-@dataclass
-class _Color:
-    expected: bool
-    images: deque[Received] = field(default_factory=lambda: deque(maxlen=COLOR_FRAMES))
-    stamps: Stamps = field(default_factory=Stamps)
-    info: Fields | None = None
+MAX_WAITING = 2048  # images of a stream, for recordings whose clock stands still
+Source = Key | str  # a stream of images, or a link of TF
 
 
 class Inbox:
-    """`notify` hears of what is worth saying once."""
+    """Times are nanoseconds by any steady clock. `offline`, no delay matters, so every wait is the longest."""
 
-    def __init__(self, settings: Settings, notify: Callable[[str], None] = lambda _: None) -> None:
-        self.settings, self._notify = settings, notify
-        self.infos: dict[int, Fields] = {}
-        self.frame_ids: dict[int, str] = {}
+    def __init__(self, settings: Settings, topics: Topics, offline: bool = False) -> None:
+        self.settings, self._topics, self._offline = settings, topics, offline
+        self.infos: dict[Key, Fields] = {}
         self.transforms = TransformBuffer()
-        self.by_arrival = False
-        self._stamps = [Stamps() for _ in settings.names]
-        self._colors = [_Color(settings.cloud_color) for _ in settings.names]
-        self._matcher, self._unpaired, self._said = self._new_matcher(), 0, False
-        self._held: dict[int, Received] = {}  # a camera's newest image, while its CameraInfo has yet to come
-        self._groups: list[dict[int, Received]] = []  # complete, but for colour or TF
-        self._released = 0
+        self.needs_moving_transforms = True  # until /tf_static has been enough for a while
+        loops = Loops()
+        self._streams = {key: Stream(loops) for key in sorted(topics) if key[0] in (DEPTH, COLOR, AMPLITUDE)}
+        self.matcher = Matcher(self._streams, predict=not offline)
+        self._frame_ids: dict[int, str] = {}
+        self._held: dict[int, list[tuple[Any, int]]] = {}  # a camera's images, while its CameraInfo has yet to come
+        self._patience: dict[Source, dict[int, Patience]] = defaultdict(lambda: defaultdict(Patience))
+        self._awaited_links: set[str] = set()
+        self._loop = 0  # of the last job
+        self._moved: int | None = None  # when /tf was last needed
+
+    def add(self, kind: str, camera: int, message: Any, now: int) -> list[Job]:
+        """Gives the jobs that are ready, oldest first."""
+        frame_id = message.header.frame_id
+        if kind in (INFO, COLOR_INFO):
+            self.infos[kind, camera] = info_fields(message)
+        elif kind == DEPTH:
+            recent = [each for each in self._held.get(camera, [])[-MAX_WAITING:] if now - each[1] < self._longest]
+            self._held[camera] = [*recent, (message, now)]
+        else:
+            self._queue(kind, camera, message, now)
+        # The cloud takes the first camera's frame as soon as that is known; but half of a pair is of no use.
+        if self.settings.cameras and (kind == DEPTH or (kind == INFO and frame_id and camera not in self._frame_ids)):
+            self._frame_ids[camera] = frame_id
+        if camera in self._held and (INFO, camera) in self.infos:
+            for image, arrival in self._held.pop(camera):
+                self._frame_ids[camera] = image.header.frame_id
+                self._queue(DEPTH, camera, image, arrival)
+        elif kind in (INFO, COLOR_INFO):
+            return []
+        return self.release(now)
+
+    def add_transforms(self, transforms: Sequence[Any], static: bool, now: int) -> list[Job]:
+        changed = self.transforms.add(transforms, static, now)
+        for link in changed.keys() & self._patience.keys() - {NEW_LINK} if not static else ():
+            before, stamp = (self._loop * LOOP + each for each in changed[link])
+            self._learn(link, before, stamp, now)
+        return [] if self._awaited_links.isdisjoint(changed) else self.release(now)
+
+    def release(self, now: int, flush: bool = False) -> list[Job]:
+        """Call it now and then, for when no message comes to end a wait. `flush` ends all waits."""
+        jobs, self._awaited_links = list[Job](), set()
+        while True:
+            for match in self.matcher.matches(self.settings):
+                if (ready := self._attempt(match, now, flush)) is not None:
+                    jobs += ready
+                    break
+            else:
+                return jobs
 
     @property
-    def unpaired(self) -> int:
-        return self._unpaired + self._matcher.unpaired
+    def _longest(self) -> int:
+        return HORIZON if self._offline else round(self.settings.max_wait * SECOND)
 
-    def alone(self, camera: int) -> bool:
-        """Whether this camera of a pair goes on without the other."""
-        return isinstance(self._matcher, Pairer) and self._matcher.alone(camera)
+    def _queue(self, kind: str, camera: int, message: Any, now: int) -> None:
+        stream = self._streams[kind, camera]
+        image = stream.add(message, self.infos.get((COLOR_INFO if kind == COLOR else INFO, camera)), now)
+        time, *_, period = image.by[BY_STAMP]
+        self._learn((kind, camera), time - round(NEAR_ENOUGH * period) - 1, time, now, image)
+        if kind != DEPTH:  # keep what a late depth image could need
+            depths = self._streams[DEPTH, camera].queue
+            oldest = (depths[0].arrival if depths else now) - self._longest - COLOR_SKEW
+            while stream.queue[0].arrival < oldest or len(stream.queue) > MAX_WAITING:
+                del stream.queue[0]
 
-    def add_image(self, camera: int, message: Any, arrival: int) -> list[Job]:
-        self._name_frame(camera, message.header.frame_id)
-        self._held[camera] = Received(message, stamp_of(message), arrival)
-        return self._admit(camera)
+    def _learn(self, source: Source, since: int, time: int, now: int, image: Received | None = None) -> None:
+        """A message for `time` has come, which any depth image after `since` may have needed."""
+        for camera, depths in () if self._offline else self.matcher.depths.items():
+            usable = clock_for([image, depths.last]) == BY_STAMP
+            need, lateness = (depths.waited(each, now) * usable for each in (since, time - 1))
+            self._patience[source][camera].hear(need, lateness < self._longest, now)
 
-    def add_info(self, camera: int, message: Any) -> list[Job]:
-        self.infos = self.infos | {camera: info_fields(message)}  # a new dict, as jobs hold the old one
-        if self.settings.cameras and camera not in self.frame_ids and message.header.frame_id:
-            self._name_frame(camera, message.header.frame_id)
-        return self._admit(camera)
+    def _attempt(self, match: Match, now: int, flush: bool) -> list[Job] | None:
+        """None while it must wait. Else its job, if it is to have one."""
+        depths, pair = self.matcher.depths, not self.settings.cameras
+        starting = [(DEPTH, k) for k in depths if not depths[k].last and (k in self._held or (INFO, k) in self.infos)]
+        over = flush or now - match.since >= self._longest or len(depths[match.centre].queue) > MAX_WAITING
 
-    def add_color(self, camera: int, message: Any, arrival: int) -> list[Job]:
-        color = self._colors[camera]
-        color.images.append(Received(message, stamp_of(message), arrival))
-        color.stamps.add(stamp_of(message))
-        color.expected = True
-        return self._release()
+        def waits(source: Source, camera: int) -> bool:
+            image, least = match.images[camera], SILENCE * (pair and source[:1] == (DEPTH,))
+            if source in starting:  # DDS takes three seconds to resend a first message
+                least = self._longest
+            patience = self._patience[source][camera]
+            return self._offline or patience.waits(image, depths[camera].last or image, now, self._longest, least)
 
-    def add_color_info(self, camera: int, message: Any) -> list[Job]:
-        self._colors[camera].info = info_fields(message)
-        return []
-
-    def add_transforms(self, transforms: Sequence[Any], static: bool = False) -> list[Job]:
-        jump = None if static else self.transforms.jump_back(transforms)
-        jobs = [] if jump is None else self._release(lambda image: image.stamp > jump + HOLD)
-        self.transforms.add(transforms, static)
-        return jobs + self._release()
-
-    def expire(self, arrival: int, for_cameras: int) -> list[Job]:
-        """Images from before `arrival` stop waiting for colour and TF, and from before `for_cameras` for other images.
-
-        Left and right stay a pair.
-        """
-        waiting = self._matcher.waiting() if isinstance(self._matcher, Grouper) else []
-        if any(image.arrival < for_cameras for _, image in waiting):
-            self._groups += self._matcher.flush()
-        return self._release(lambda image: image.arrival < arrival)
-
-    def flush(self) -> list[Job]:
-        """At the end of a recording."""
-        self._groups += self._matcher.flush()
-        return self._release(lambda _: True)
-
-    def needs_moving_transforms(self) -> bool:
-        """False once /tf_static is known to link all the frames."""
-        return len(self.frame_ids) < len(self._stamps) or not all(
-            self.transforms.links(target, source, static=True)
-            for camera in self.frame_ids
-            for target, source in self._links(camera)
-        )
-
-    def _name_frame(self, camera: int, frame_id: str) -> None:
-        if self.frame_ids.get(camera) != frame_id:
-            self.frame_ids = self.frame_ids | {camera: frame_id}
-
-    def _new_matcher(self) -> Pairer | Grouper:
-        count = len(self.settings.names)
-        return Pairer(0.0) if count == 2 and not self.settings.cameras else Grouper(count, 0.0)
-
-    def _admit(self, camera: int) -> list[Job]:
-        if camera not in self.infos or camera not in self._held:
+        # Every stream is asked, so that it knows since when it is awaited. A recording may hold images out of order.
+        if (
+            sum(waits(*each) for each in match.awaited) or (self._offline and now - match.since < REORDER)
+        ) and not over:
+            return None
+        lookup = Lookup(self.transforms, max(image.arrival for image in match.images.values()))
+        job = self._job(match, lookup, now)
+        links = lookup.awaited | ({NEW_LINK} if self._offline and lookup.lacks_odometry else set())
+        if not self.transforms.closed and sum(waits(link, match.centre) for link in links) and not over:
+            self._awaited_links |= links
+            return None
+        if not self.matcher.take(match, pair):
             return []
-        newest, stamps = self._held.pop(camera), self._stamps[camera]
-        if stamps.last is not None and newest.stamp < stamps.last:
-            self.transforms.expect_jump(newest.stamp)
-        stamps.add(newest.stamp)
-        images = [(camera, newest)]
-        if stamps.repeat and not self._said:
-            self._said, fault = True, "repeat" if stamps.last else "are zero"
-            self._notify(f"the stamps of the {self.settings.names[camera]} images {fault}; going by time of arrival")
-        if unusable(self._stamps) != self.by_arrival:  # match what waits afresh, by the other clock
-            images = sorted(self._matcher.waiting(), key=lambda each: each[1].arrival) + images
-            self.by_arrival, self._unpaired, self._matcher = not self.by_arrival, self.unpaired, self._new_matcher()
-        self._matcher.max_skew = max(self.settings.max_skew, ARRIVAL_SKEW * self.by_arrival)
-        for each, image in images:
-            self._groups += self._matcher.add(each, self._time(image), image)
-        return self._release()
+        self._moved = now if lookup.moving or self._moved is None else self._moved
+        self.needs_moving_transforms = now - self._moved < HORIZON
+        job.late = self.matcher.is_late(match)
+        job.warnings += [*lookup.warnings(), *self.matcher.warnings(self.settings)]
+        return [job]
 
-    def _time(self, image: Received) -> int:
-        return image.arrival if self.by_arrival else image.stamp
-
-    def _release(self, overdue: Callable[[Received], bool] = lambda _: False) -> list[Job]:
-        jobs = []
-        while self._groups:
-            group = self._groups[0]
-            if not any(map(overdue, group.values())) and (self._awaits_color(group) or self._awaits_transforms(group)):
-                break
-            self._released += 1
-            jobs.append(self._job(self._groups.pop(0)))
-        return jobs
-
-    def _job(self, group: dict[int, Received]) -> Job:
-        colors = {}
-        for camera, image in group.items():
-            color, leads = self._colors[camera], self._color_leads(camera, image)
-            nearest = min(leads, key=abs, default=COLOR_SKEW)
-            color.expected = abs(nearest) < COLOR_SKEW
-            if color.expected:
-                colors[camera] = color.images[leads.index(nearest)].message, color.info
-        return Job(
-            {camera: image.message for camera, image in group.items()},
-            self.infos,
-            self.frame_ids,
-            self._time(group[min(group)]),
-            self._usable_stamps(group),
-            max(image.arrival for image in group.values()),
-            self.transforms.snapshot(),
-            colors,
-        )
-
-    def _usable_stamps(self, group: dict[int, Received]) -> dict[int, int]:
-        return {camera: image.stamp for camera, image in group.items() if not self._stamps[camera].repeat}
-
-    def _awaits_color(self, group: dict[int, Received]) -> bool:
-        """A colour image often comes just after the depth. The newest group waits for it."""
-        if not self.settings.cloud_color or len(self._groups) > 1:
-            return False
-        expected = [
-            self._color_leads(camera, image) for camera, image in group.items() if self._colors[camera].expected
-        ]
-        return any(not leads or leads[-1] <= -SAME_FRAME for leads in expected)
-
-    def _color_leads(self, camera: int, image: Received) -> list[int]:
-        color = self._colors[camera]
-        if color.images and unusable([color.stamps, self._stamps[camera]]):
-            return [each.arrival - image.arrival for each in color.images]
-        return [each.stamp - image.stamp for each in color.images]
-
-    def _awaits_transforms(self, group: dict[int, Received]) -> bool:
-        newest = self._groups[-1]
-        waited = self._time(newest[min(newest)]) - self._time(group[min(group)])
-        if waited > MAX_LAG or len(self._groups) >= MAX_WAITING:
-            return False
-        return any(
-            # The first images may come before the first transforms.
-            self.transforms.is_due(target, source, stamp)
-            or not (self._released or self.transforms.links(target, source))
-            for camera, stamp in self._usable_stamps(group).items()
-            for target, source in self._links(camera)
-        )
-
-    def _links(self, camera: int) -> Iterator[tuple[str, str]]:
-        """The target and source of each transform that this camera needs."""
-        yield from frames_to_link(self.settings, self.frame_ids, camera)
-        if images := self._colors[camera].images:
-            yield images[-1].message.header.frame_id or self.frame_ids[camera], self.frame_ids[camera]
+    def _job(self, match: Match, lookup: Lookup, now: int) -> Job:
+        """With what has come so far."""
+        images, first = match.images, match.images[min(match.images)]
+        if (loop := first.by[BY_STAMP].time // LOOP) > self._loop:
+            self._loop = loop
+            for link in self.transforms.links.values():
+                link.rewind(first.stamp)
+        stamps = {camera: None if image.repeats else image.stamp for camera, image in images.items()}
+        frame_ids = self._frame_ids | {camera: image.message.header.frame_id for camera, image in images.items()}
+        infos = {camera: info for (kind, camera), info in self.infos.items() if kind == INFO}
+        infos |= {camera: image.info for camera, image in images.items() if image.info}
+        placement = place(self.settings, self._topics, infos, frame_ids, stamps, lookup)
+        job = Job({camera: image.message for camera, image in images.items()}, infos, placement, stamp=first.stamp)
+        job.time, arrivals = first.by[match.clock].time % LOOP, [image.arrival for image in images.values()]
+        job.arrival, job.waited = max(arrivals), now - min(arrivals)
+        heard = [camera for (kind, camera), each in self._streams.items() if kind == AMPLITUDE and each.last]
+        for (kind, camera), image in match.extras.items():
+            if kind == AMPLITUDE and (camera in heard or not heard):  # on a mixed rig, only some cameras have it
+                job.amplitudes[camera] = image and image.message
+            elif kind == COLOR and image:
+                frames = image.message.header.frame_id, frame_ids[camera]
+                color = image.message, image.info or self.infos.get((COLOR_INFO, camera)), self._topics[kind, camera]
+                try:
+                    job.colors[camera] = Color(
+                        *color, lookup.pose(*frames, stamps[camera]) if all(frames) else np.eye(4)
+                    )
+                except ValueError as error:
+                    job.colors[camera] = Color(*color, None, str(error))
+        for camera in [camera for camera, image in images.items() if image.repeats][:1]:
+            name, fault = self.settings.names[camera], "repeat" if images[camera].stamp else "are zero"
+            job.notes.append(f"the stamps of the {name} images {fault}; going by time of arrival")
+        return job

@@ -6,95 +6,78 @@ from types import SimpleNamespace
 from typing import Any
 
 from ...formats.bags.reader import Recording
-from ...formats.bags.salvage import Record
+from ...formats.bags.records import Record
 from ...formats.messages.images import Fields
-from .inbox import Inbox, Job
+from ..settings.topics import COLOR, COLOR_INFO, DEPTH, INFO, Topics
+from .inbox import Inbox
+from .jobs import Job
 
 REALSENSE = "/device_"  # how the topics of its own recordings start, whose lenses all have one frame_id
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sources:
-    """Topics by camera. A camera that the recording lacks has none."""
-
-    images: dict[int, str] = field(default_factory=dict)
-    infos: dict[int, str] = field(default_factory=dict)
-    given_infos: dict[int, Fields] = field(default_factory=dict)  # in place of a topic
-    colors: dict[int, str] = field(default_factory=dict)
-    color_infos: dict[int, str] = field(default_factory=dict)
+    topics: Topics = field(default_factory=dict)
+    given_infos: dict[int, Fields] = field(default_factory=dict)  # by camera, in place of a topic
     transforms: list[str] = field(default_factory=list)
 
+    def of(self, kind: str) -> dict[int, str]:
+        return {camera: topic for (each, camera), topic in self.topics.items() if each == kind}
+
     @property
-    def names(self) -> set[str]:
-        by_camera = self.images, self.infos, self.colors, self.color_infos
-        return {*self.transforms, *(name for topics in by_camera for name in topics.values())}
-
-
-def transform_topics(recording: Recording) -> list[str]:
-    return [
-        name
-        for name, topic in recording.topics.items()
-        if name.split("/")[-1] in ("tf", "tf_static") and topic.kind.lower().endswith("/tfmessage")
-    ]
+    def moving_transforms(self) -> list[str]:
+        return [name for name in self.transforms if not name.endswith("_static")]
 
 
 def replay(
     recording: Recording, records: Iterator[Record], sources: Sources, inbox: Inbox, on_error: Callable[[str], None]
 ) -> Iterator[Job]:
     """Every job, in order. A message arrives at the time at which it was recorded."""
-    _preload(recording, sources, inbox)
-    wanted = sources.names
+    _preload(recording, sources, inbox, on_error)
+    moving, logged = sources.moving_transforms, 0
     for topic, logged, data in records:
-        if topic.name not in wanted:
+        keys = [key for key, name in sources.topics.items() if name == topic.name]
+        if not (keys or topic.name in moving):
             continue
         try:
             message = recording.decode(topic, data)
         except ValueError as error:
             on_error(str(error))
             continue
-        yield from _deliver(topic.name, message, logged, sources, inbox)
-    yield from inbox.flush()
+        if topic.name in moving:
+            yield from inbox.add_transforms(message.transforms, False, logged)
+        for kind, camera in keys:
+            if kind == COLOR and topic.name.startswith(REALSENSE):
+                message.header.frame_id = topic.name
+            yield from inbox.add(kind, camera, message, logged)
+    yield from inbox.release(logged, flush=True)
 
 
-def _preload(recording: Recording, sources: Sources, inbox: Inbox) -> None:
+def _preload(recording: Recording, sources: Sources, inbox: Inbox, on_error: Callable[[str], None]) -> None:
     """What a live node would have had from latched topics is in force from the start, wherever it was recorded."""
-    inbox.infos = dict(sources.given_infos)
-    for name in {*sources.infos.values(), *sources.color_infos.values()}:
-        if (message := next(recording.messages(name), None)) is not None:
-            list(_deliver(name, message, 0, sources, inbox))
-    for name in sources.transforms:
-        for message in reversed(list(recording.messages(name))) if name.endswith("_static") else ():
-            inbox.add_transforms(message.transforms, static=True)
-    for camera, name in sources.colors.items():
-        if name.startswith(REALSENSE):
-            inbox.add_transforms(_realsense_extrinsics(recording, sources.images[camera], name), static=True)
+    inbox.infos = {(INFO, camera): info for camera, info in sources.given_infos.items()}
+    for (kind, camera), name in sources.topics.items():
+        if kind in (INFO, COLOR_INFO) and (message := next(recording.messages(name), None)) is not None:
+            inbox.add(kind, camera, message, 0)
+        elif kind == COLOR and name.startswith(REALSENSE):
+            inbox.transforms.add(_realsense_extrinsics(recording, sources.topics[DEPTH, camera], name), static=True)
+    if not sources.moving_transforms:
+        inbox.transforms.closed = "the bag has no /tf to use" if sources.transforms else "the bag has no TF to use"
+    for name in sorted({*sources.transforms} - {*sources.moving_transforms}):
+        for topic, logged, data in recording.records([name]):
+            try:
+                inbox.transforms.add(recording.decode(topic, data).transforms, True, logged)
+            except ValueError as error:
+                on_error(str(error))
 
 
 def _realsense_extrinsics(recording: Recording, depth: str, color: str) -> list[Any]:
     """The colour lens's transform, with its topic for its frame. Each stream's tf/0 is from the depth to it."""
     if (image := next(recording.messages(depth), None)) is None:
         return []
-    header = SimpleNamespace(frame_id=color, stamp=SimpleNamespace(sec=0, nanosec=0))
+    header = SimpleNamespace(frame_id=color)
     return [
         SimpleNamespace(header=header, child_frame_id=image.header.frame_id, transform=transform)
         for transform in recording.messages(color.replace("/image/data", "/tf/0"))
         if hasattr(transform, "rotation")
     ]
-
-
-def _deliver(name: str, message: Any, arrival: int, sources: Sources, inbox: Inbox) -> Iterator[Job]:
-    def cameras(topics: dict[int, str]) -> list[int]:
-        return [camera for camera, topic in topics.items() if topic == name]
-
-    if name in sources.transforms:
-        yield from inbox.add_transforms(message.transforms, static=name.endswith("_static"))
-    for camera in cameras(sources.color_infos):
-        yield from inbox.add_color_info(camera, message)
-    for camera in cameras(sources.colors):
-        if name.startswith(REALSENSE):
-            message.header.frame_id = name
-        yield from inbox.add_color(camera, message, arrival)
-    for camera in cameras(sources.infos):
-        yield from inbox.add_info(camera, message)
-    for camera in cameras(sources.images):
-        yield from inbox.add_image(camera, message, arrival)

@@ -1,12 +1,15 @@
-"""The published cloud: filtered, thinned and coloured as the settings say."""
+"""Clouds: filtered, thinned and coloured as the settings say."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...common.arrays import Array, Depth
+from ...geometry.camera import Camera
 from ...geometry.cloud import write_points
 from ...geometry.strays import remove_flying, remove_speckles
+from ..pipeline.pipeline import Enhanced
 from ..pipeline.views import EnhancedView
 from ..settings.parameters import Settings
 from .color import GREY, ColorView, paint
@@ -14,50 +17,79 @@ from .color import GREY, ColorView, paint
 Allocate = Callable[[int], Array]  # gives so many bytes
 
 
+@dataclass(frozen=True)
+class Part:
+    """One camera's share of a cloud."""
+
+    view: EnhancedView
+    pose: Array  # in the cloud's frame
+    color: ColorView | None = None
+    raw: bool = False  # the input's depth in place of the enhanced
+
+
 def new_bytes(size: int) -> Array:
     return np.empty(size, np.uint8)
 
 
-def cloud_views(views: dict[int, EnhancedView], settings: Settings) -> dict[int, EnhancedView]:
-    """Those that go into the cloud. An organized one holds the first camera's alone."""
-    placed = {camera: view for camera, view in views.items() if view.pose is not None}
-    return {camera: view for camera, view in placed.items() if not (settings.cloud_organized and camera)}
+def joint_parts(enhanced: Enhanced) -> dict[int, Part]:
+    """Of the cloud of all cameras. An organized one holds the first camera's view alone."""
+    poses, to_cloud = enhanced.job.placement.poses, enhanced.job.placement.cloud_from_rig
+    return {
+        camera: Part(view, to_cloud @ view.result.poses[view.index])
+        for camera, view in enhanced.views.items()
+        if to_cloud is not None and camera in poses and not (enhanced.settings.cloud_organized and camera)
+    }
+
+
+def own_part(view: EnhancedView) -> Part:
+    """Of one camera's cloud, in its optical frame as TF has that."""
+    return Part(view, view.correction.refined(np.eye(4)))
 
 
 def build_cloud(
-    views: Sequence[EnhancedView], settings: Settings, colors: Sequence[ColorView] = (), allocate: Allocate = new_bytes
+    parts: Sequence[Part], settings: Settings, clearing: bool = True, allocate: Allocate = new_bytes
 ) -> Array:
-    """(N, 3) points of the views, or (rows, columns, 3) of one if organized. Colour adds a fourth column."""
+    """(N, 3) points, or (rows, columns, 3) of one part if organized. Colour adds a fourth column."""
     stride, organized = settings.cloud_stride, settings.cloud_organized
-    room = sum(view.depth[::stride, ::stride].size for view in views)
+    images = [_filtered(part, settings, clearing) for part in parts]
+    room = sum(depth[::stride, ::stride].size for _, depth, *_ in images)
     columns, count = 3 + settings.cloud_color, 0
     cloud = allocate(4 * room * columns).view(np.float32).reshape(room, columns)
-    for view in views:
-        depth, near, far = _filtered(view, settings)
+    for part, (camera, depth, near, far) in zip(parts, images, strict=True):
         start = count
         count += write_points(
-            cloud[count:], view.camera, depth, view.pose, stride=stride, near=near, far=far, organized=organized
+            cloud[count:], camera, depth, part.pose, stride=stride, near=near, far=far, organized=organized
         )
         if settings.cloud_color:
             cloud[start:count, 3] = GREY
-            own = [color for color in colors if color.owner is view]
-            complete = depth is view.depth and (stride, near, far) == (1, 0, np.inf)
-            for color in own or colors:
-                paint(cloud[start:count], view, color, complete)
-    return cloud.reshape(*views[0].depth[::stride, ::stride].shape, -1) if organized else cloud[:count]
+            complete = depth is part.view.depth and (stride, near, far) == (1, 0, np.inf)
+            for owner in [part] if part.color else parts:
+                if owner.color:
+                    paint(cloud[start:count], owner.color, owner.pose, owner is part, complete)
+    return cloud.reshape(*depth[::stride, ::stride].shape, -1) if organized else cloud[:count]
 
 
-def _filtered(view: EnhancedView, settings: Settings) -> tuple[Depth, float, float]:
-    """The depth, and the nearest and farthest of it to keep."""
-    depth, near, far = view.depth, settings.cloud_min_range, settings.cloud_max_range or np.inf
+def _filtered(part: Part, settings: Settings, clearing: bool) -> tuple[Camera, Depth, float, float]:
+    """The camera, its depth, and the nearest and farthest of that to keep."""
+    view, near, far = part.view, settings.cloud_min_range, settings.cloud_max_range or np.inf
+    camera, depth = view.camera, view.depth
+    if part.raw:
+        camera, raw = view.input_camera, view.frame.depth
+        depth = np.where(
+            (raw > 0) & (raw >= view.sensor.min_depth) & (raw <= view.sensor.max_depth), raw, np.float32(np.nan)
+        )
+    unfiltered = depth
     if settings.cloud_remove_flying:
-        depth = remove_flying(depth, view.camera.fx)
+        depth = remove_flying(depth, camera.fx)
     if settings.cloud_speckle_size:
         depth = remove_speckles(depth, settings.cloud_speckle_size)
-    if not (clearing := settings.cloud_clearing_range):
-        return depth, near, far
+    if not (clearing and (reach := settings.cloud_clearing_range)):
+        return camera, depth, near, far
     # A pixel clears only as far as it is known to be free: past the limits, and past the point that is put there.
-    raw = view.raw()
-    beyond = np.where(np.isnan(view.depth) & (raw > view.sensor.max_depth), raw, np.where(depth > far, depth, 0))
+    raw = view.frame.depth if part.raw else view.raw()
+    free = (raw > view.sensor.max_depth) & (raw >= reach)
+    if settings.cloud_clear_missing:
+        free |= ~(raw > 0) & (raw != -np.inf)
+    free = (free & np.isnan(unfiltered)) | ((depth > far) & (depth >= reach))
     kept = np.where((depth >= near) & (depth <= far), depth, np.float32(np.nan))
-    return np.where(beyond >= clearing, np.float32(clearing), kept), 0.0, np.inf
+    return camera, np.where(free, np.float32(reach), kept), 0.0, np.inf

@@ -1,21 +1,20 @@
 """Colouring points from a colour image, whether it is aligned to the depth or comes from another lens."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.jit import kernel
-from ...formats.messages.camera_info import check_size
+from ...formats.messages.camera_info import camera_of, check_size
 from ...formats.messages.images import Fields, color_pixels
-from ...geometry.camera import Camera, is_distorted, matrix
+from ...geometry.camera import Camera, is_distorted, lens, matrix
 from ...geometry.cloud import joint_cloud
 from ...geometry.distortion import distort
 from ...geometry.strays import JOINED
-from ..matching.inbox import Job
-from ..pipeline.lenses import Lens
+from ..matching.jobs import Color
 from ..pipeline.views import EnhancedView
+from ..placement.lenses import lens_of
 
 GREY_BITS = 0x808080  # for points that no colour image shows
 GREY = np.uint32(GREY_BITS).view(np.float32)  # PCL and rviz2 expect the bytes of a colour in a float
@@ -30,49 +29,62 @@ class ColorView:
     from_owner: Array | None  # the 4x4 that takes that one's points to this lens; None if they are at one place
 
 
-def color_view(image: Any, info: Fields | None, lens: Lens, owner: EnhancedView, job: Job, camera: int) -> ColorView:
-    """`info` is the colour image's own CameraInfo, if it has one. Raises if the image cannot be registered."""
-    pixels, frames = color_pixels(image), (image.header.frame_id.lstrip("/"), job.frame_ids[camera].lstrip("/"))
-    apart = all(frames) and frames[0] != frames[1]
-    from_owner = job.transforms.lookup(*frames, job.stamps.get(camera)) if apart else np.eye(4)
-    moved = not np.allclose(from_owner, np.eye(4), atol=1e-6)
+def color_view(color: Color, owner: EnhancedView) -> ColorView:
+    """Raises if the image cannot be registered. Without TF, it is taken as aligned unless its lens says otherwise."""
+    pixels, info, own = color_pixels(color.image), color.info, owner.frame.info
+    moved = color.from_depth is not None and not np.allclose(color.from_depth, np.eye(4), atol=1e-6)
+    aligned = _scaled(owner.input_camera, owner.frame.depth.shape, pixels.shape)
     if info is not None:
         check_size(info, pixels.shape[:2])
-        model, warnings = lens.camera(info)
-        if warnings:
-            raise ValueError(f"the colour image's lens is not known: {warnings[0]}")
-    elif moved:
-        raise ValueError(f"the colour image is from another lens, '{frames[0]}', and no CameraInfo is beside its topic")
-    else:
-        model = _scaled(owner.input_camera, owner.frame.depth.shape, pixels.shape)
-    return ColorView(pixels, model, owner, from_owner if moved else None)
-
-
-def _scaled(camera: Camera, shape: tuple[int, ...], size: tuple[int, ...]) -> Camera:
-    across, down = size[1] / shape[1], size[0] / shape[0]
-    if abs(across / down - 1) > 0.02:
+        # Whatever the topics' names say of distortion, images from one lens match pixel for pixel.
+        if not moved and aligned and _same_lens(info, pixels.shape, own, owner.frame.depth.shape):
+            return ColorView(pixels, aligned, owner, None)
+        model, unknown = lens_of(color.topic, info)
+        if unknown or color.fault:
+            raise ValueError(color.fault or f"the colour image's lens is not known: {unknown}")
+        return ColorView(pixels, model, owner, color.from_depth if moved else None)
+    if moved:
+        frame = color.image.header.frame_id
+        raise ValueError(f"the colour image is from another lens, '{frame}', and no CameraInfo is beside its topic")
+    if aligned is None:
         raise ValueError(
-            f"the colour image is {size[1]}x{size[0]} and the depth {shape[1]}x{shape[0]}; "
-            "colour must be aligned to the depth, or have a CameraInfo beside its topic"
+            "the colour image is {1}x{0} and the depth {3}x{2}; ".format(*pixels.shape[:2], *owner.frame.depth.shape)
+            + "colour must be aligned to the depth, or have a CameraInfo beside its topic"
         )
+    return ColorView(pixels, aligned, owner, None)
+
+
+def _same_lens(info: Fields, size: tuple[int, ...], other: Fields, shape: tuple[int, ...]) -> bool:
+    """At another size, to within a pixel: drivers differ in how they scale the principal point."""
+    scaled = _scaled(camera_of(other), shape, size)
+    distortions = [np.trim_zeros(list(each["d"]), "b") for each in (info, other)]
+    tolerance = 1e-3 if size[:2] == shape else 1.0
+    return bool(
+        scaled and distortions[0] == distortions[1] and np.allclose(lens(camera_of(info)), lens(scaled), 0, tolerance)
+    )
+
+
+def _scaled(camera: Camera, shape: tuple[int, ...], size: tuple[int, ...]) -> Camera | None:
+    """The camera of the same view at another size, unless that has other proportions."""
+    across, down = size[1] / shape[1], size[0] / shape[0]
     cx, cy = (camera.cx + 0.5) * across - 0.5, (camera.cy + 0.5) * down - 0.5
-    return replace(camera, fx=camera.fx * across, fy=camera.fy * down, cx=cx, cy=cy)
+    scaled = replace(camera, fx=camera.fx * across, fy=camera.fy * down, cx=cx, cy=cy)
+    return scaled if abs(across / down - 1) <= 0.02 else None
 
 
-def paint(points: Array, view: EnhancedView, color: ColorView, complete: bool) -> None:
-    """Colour the grey ones among `view`'s (N, 4) points, in the cloud's frame, where the colour image shows them.
+def paint(points: Array, color: ColorView, pose: Array, own: bool, complete: bool) -> None:
+    """Colour the grey ones among (N, 4) points, where the colour image shows them. `pose` is its owner's among them.
 
-    `complete` says that the points are all of the view's depth.
+    `own` says that the points are that camera's, and `complete` that they are all of their camera's depth.
     """
     owner = color.owner
-    assert owner.pose is not None
     from_owner = np.eye(4) if color.from_owner is None else color.from_owner
     cell = color.camera.fx / owner.camera.fx  # the colour pixels that a depth pixel spans
-    seen = _seen_by(color.camera, points, from_owner @ np.linalg.inv(owner.pose))
+    seen = _seen_by(color.camera, points, from_owner @ np.linalg.inv(pose))
     nearest = np.full([int(side / cell) + 3 for side in color.pixels.shape[:2]], np.inf, np.float32)
-    if view is not owner or color.from_owner is not None:  # nothing hides from the lens that saw it
+    if not own or color.from_owner is not None:  # nothing hides from the lens that saw it
         hiding = seen
-        if not (complete and view is owner):  # what the cloud leaves out still stands in the way
+        if not (complete and own):  # what the cloud leaves out still stands in the way
             hiding = _seen_by(color.camera, joint_cloud([owner.camera], [owner.depth], [np.eye(4)]), from_owner)
         _keep_nearest(hiding, 1 / cell, nearest)
         # Each point covers the four cells around it, so that a stretched surface has no gaps.

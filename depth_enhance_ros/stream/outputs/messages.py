@@ -1,24 +1,48 @@
 """The messages that a result becomes, as dicts of fields."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
 
-from ...common.arrays import Array
 from ...formats.messages.clouds import cloud_fields
-from ...formats.messages.images import Fields, image_fields
+from ...formats.messages.images import SECOND, Fields, image_fields, make_header
 from ...formats.units import to_units
-from ..matching.pairing import SECOND
 from ..pipeline.pipeline import Enhanced
 from ..settings.parameters import Settings
-from .cloud import Allocate, build_cloud, cloud_views, new_bytes
+from .cloud import Allocate, Part, build_cloud, joint_parts, new_bytes, own_part
+from .color import ColorView, color_view
 
-POINTS = "enhanced/points"
-KINDS = {"image_rect": "Image", "camera_info": "CameraInfo", "sigma": "Image"}
+POINTS, RAW_POINTS = "enhanced/points", "enhanced/raw_points"
+CLOUD = "PointCloud2"
+KINDS = {"image_rect": "Image", "camera_info": "CameraInfo", "sigma": "Image", "points": CLOUD, "clearing": CLOUD}
 
 
 def output_topics(names: Sequence[str]) -> dict[str, str]:
     """Each topic's type in sensor_msgs."""
     topics = {f"enhanced/{name}/{topic}": kind for name in names for topic, kind in KINDS.items()}
-    return topics | {POINTS: "PointCloud2"}
+    return topics | {POINTS: CLOUD, RAW_POINTS: CLOUD}
+
+
+class _Rate:
+    """Keeps one stream of clouds to cloud.max_rate."""
+
+    def __init__(self) -> None:
+        self._due: float | None = None
+        self._cameras: set[int] = set()  # in the last cloud
+
+    def allows(self, now: float, cameras: Collection[int], settings: Settings) -> bool:
+        if not settings.cloud_max_rate:
+            return True
+        period, due = 1 / settings.cloud_max_rate, self._due
+        # A camera that the last cloud lacked may take the next turn early, or a slow one might never get a turn.
+        early = 0.002 if self._cameras.issuperset(cameras) or not settings.cameras else period
+        if due is None or not due - (2.5 if settings.cameras else 1.5) * period < now < due + period:
+            due = now  # the first frame, a jump or a gap
+        elif now < due - early:
+            return False
+        self._due, self._cameras = due + period, set(cameras)
+        return True
 
 
 class Outputs:
@@ -26,51 +50,62 @@ class Outputs:
 
     def __init__(self, allocate: Allocate = new_bytes) -> None:
         self._allocate = allocate
-        self._cloud_due: float | None = None
-        self._in_last_cloud: set[int] = set()
+        self._rates: dict[str, _Rate] = defaultdict(_Rate)
         self._colored_at: int | None = None
 
-    def messages(
-        self, enhanced: Enhanced, settings: Settings, wanted: Callable[[str], bool]
-    ) -> Iterator[tuple[str, Fields]]:
+    def messages(self, enhanced: Enhanced, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Fields]]:
         """(topic, fields) of those that are `wanted`, the cheapest first."""
-        views = {f"enhanced/{settings.names[camera]}": view for camera, view in enhanced.views.items()}
-        for prefix, view in views.items():
+        settings, job = enhanced.settings, enhanced.job
+        views = [(f"enhanced/{settings.names[camera]}", camera, view) for camera, view in enhanced.views.items()]
+        for prefix, _, view in views:
             if wanted(topic := f"{prefix}/camera_info"):
                 yield topic, view.info() | {"header": view.frame.header}
             if wanted(topic := f"{prefix}/image_rect"):
                 floats = settings.output_encoding == "32FC1"
                 pixels = view.with_infinities() if floats else to_units(view.depth, settings.depth_scale)
                 yield topic, image_fields(view.frame.header, pixels)
-        for prefix, view in views.items():
+        for prefix, _, view in views:
             if wanted(topic := f"{prefix}/sigma"):
                 yield topic, image_fields(view.frame.header, view.sigma())
-        header, cameras = enhanced.cloud_header, cloud_views(enhanced.views, settings).keys()
-        if header and cameras and wanted(POINTS) and self._due(enhanced.time / SECOND, cameras, settings):
-            yield POINTS, cloud_fields(header, self._cloud(enhanced, settings))
+        if settings.cloud_clear_missing and not settings.cloud_clearing_range:
+            job.notes.append("cloud.clear_missing gives no points until cloud.clearing_range says how far away")
+        color = cache(partial(self._color, enhanced))
+        for stream, topics, header, parts in _clouds(enhanced, wanted):
+            if self._rates[stream].allows(job.time / SECOND, parts, settings):
+                for topic in topics:
+                    chosen = [replace(part, color=color(k), raw=topic == RAW_POINTS) for k, part in parts.items()]
+                    clearing = topic in (POINTS, RAW_POINTS) or topic.endswith("/clearing")
+                    yield topic, cloud_fields(header, build_cloud(chosen, settings, clearing, self._allocate))
 
-    def _due(self, now: float, cameras: Collection[int], settings: Settings) -> bool:
-        if not settings.cloud_max_rate:
-            return True
-        period, due = 1 / settings.cloud_max_rate, self._cloud_due
-        # A camera that the last cloud lacked may take the next turn early, or a slow one might never get a turn.
-        early = 0.002 if self._in_last_cloud.issuperset(cameras) or not settings.cameras else period
-        if due is None or not due - (2.5 if settings.cameras else 1.5) * period < now < due + period:
-            due = now  # the first frame, a jump or a gap
-        elif now < due - early:
-            return False
-        self._cloud_due, self._in_last_cloud = due + period, set(cameras)
-        return True
-
-    def _cloud(self, enhanced: Enhanced, settings: Settings) -> Array:
+    def _color(self, enhanced: Enhanced, camera: int) -> ColorView | None:
         """Trouble with the colour costs only the colour."""
-        colors = []
-        for camera, color in enhanced.colors.items():
-            self._colored_at = enhanced.time
-            try:
-                colors += [color()] if enhanced.views[camera].pose is not None else []
-            except ValueError as error:
-                enhanced.warnings.append(f"the cloud is grey for want of the {settings.names[camera]} colour: {error}")
-        if settings.cloud_color and (self._colored_at is None or abs(enhanced.time - self._colored_at) > SECOND):
-            enhanced.warnings.append("the cloud is grey: no colour image is within half a second of the depth")
-        return build_cloud(list(cloud_views(enhanced.views, settings).values()), settings, colors, self._allocate)
+        job, settings = enhanced.job, enhanced.settings
+        if job.colors:
+            self._colored_at = job.time
+        elif settings.cloud_color and (self._colored_at is None or abs(job.time - self._colored_at) > SECOND):
+            job.warnings.append("the cloud is grey: no colour image is within half a second of the depth")
+        if (color := job.colors.get(camera)) is None:
+            return None
+        try:
+            view = color_view(color, enhanced.views[camera])
+        except ValueError as error:
+            job.warnings.append(f"the cloud is grey for want of the {settings.names[camera]} colour: {error}")
+            return None
+        if color.fault:
+            job.notes.append(f"the {settings.names[camera]} colour is taken as aligned to the depth: {color.fault}")
+        return view
+
+
+def _clouds(
+    enhanced: Enhanced, wanted: Callable[[str], bool]
+) -> Iterator[tuple[str, list[str], Fields, dict[int, Part]]]:
+    """Each camera's clouds, and then those of all: their name, the wanted topics, the header and the parts."""
+    settings, views = enhanced.settings, enhanced.views
+    for camera, view in views.items():
+        prefix = f"enhanced/{settings.names[camera]}"
+        if topics := list(filter(wanted, (f"{prefix}/points", f"{prefix}/clearing"))):
+            yield prefix, topics, view.frame.header, {camera: own_part(view)}
+    topics, parts = list(filter(wanted, (POINTS, RAW_POINTS))), joint_parts(enhanced)
+    if topics and parts and not enhanced.job.late:
+        header = make_header(enhanced.job.stamp, enhanced.job.placement.cloud_frame)
+        yield POINTS, topics, header, parts

@@ -1,102 +1,107 @@
-"""From a job to its result, keeping the enhancer in step with the cameras and the settings."""
+"""From a job to its enhanced views."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Depth
+from ...common.arrays import Array
 from ...common.checks import error_context
-from ...enhance.enhancer import Enhancer, estimators_of
 from ...enhance.refine.correction import Correction
-from ...enhance.result import Result
 from ...estimation.estimator import NoiseEstimator
+from ...formats.files.corrections import write_corrections
 from ...formats.messages.camera_info import intrinsics_warning
-from ...formats.messages.images import Fields
-from ...geometry.camera import Camera, is_distorted
-from ...geometry.rig import Rig
-from ...sensor.model import Sensor
-from ..matching.inbox import Job
-from ..matching.pairing import SECOND
-from ..outputs.color import ColorView, color_view
-from ..placement.cameras import Placement, place_cameras, place_pair
-from ..settings.corrections import write_corrections
+from ...formats.messages.images import SECOND, amplitude_pixels
+from ...geometry.camera import Camera
+from ..matching.jobs import Job
+from ..placement.lenses import choice_by_name, lens_of
 from ..settings.parameters import Settings
 from ..settings.setup import Setup
+from ..settings.topics import DEPTH, Topics
 from .agreement import AgreementCheck
 from .estimates import NoiseEstimate, mismatch_warning, save_estimates, sensor_paths
 from .frames import Frame
-from .lenses import Lens
 from .ranges import RangeCheck
+from .rigs import Reading, RunningRig
 from .views import EnhancedView
 
 BAD_FRAMES = 15  # in a row
 
 
-@dataclass(frozen=True)
-class Enhanced:
-    """Dicts go by camera."""
-
-    views: dict[int, EnhancedView]
-    time: int  # the job's
-    cloud_header: Fields | None  # None if there can be no cloud
-    colors: Mapping[int, Callable[[], ColorView]]  # each raises ValueError if its image cannot be used
-    warnings: list[str]
+class Enhanced(NamedTuple):
+    job: Job
+    settings: Settings
+    views: dict[int, EnhancedView]  # by camera
     skipped: list[str]  # why each image that was left out is faulty
 
 
 @dataclass
-class _Running:
-    """An enhancer, with what it was built from."""
+class _Input:
+    """What is known of a camera from its earlier images."""
 
-    key: object
-    cameras: list[int]
-    enhancer: Enhancer
-    poses: dict[int, Array]
-    basis: object  # what its corrections are relative to, and started from
-
-    def corrections(self) -> dict[int, Correction]:
-        return dict(zip(self.cameras, self.enhancer.corrections, strict=True))
+    check_range: RangeCheck = field(default_factory=RangeCheck)
+    lens: Camera | None = None  # once it has sent a good image
+    choice: str = ""  # of that lens, as it was told
+    bad_frames: int = 0
+    alone: RunningRig | None = None  # while it has no pose
 
 
 class Pipeline:
-    """`topics` and `color_topics` name each camera's images. `notify` hears of what is worth saying once."""
+    """`inform` hears of choices. The two readers take what a job holds, which is messages unless they say otherwise."""
 
     def __init__(
         self,
         setup: Setup,
-        topics: Sequence[str] = (),
-        color_topics: Sequence[str] = (),
-        notify: Callable[[str], None] = lambda _: None,
+        topics: Topics,
+        inform: Callable[[str], None] = lambda _: None,
+        read_depth: Callable[..., Frame] = Frame.from_message,
+        read_amplitude: Callable[[Any], Array] = amplitude_pixels,
     ) -> None:
-        self.setup, names = setup, setup.settings.names
+        self.setup, self._topics, self._inform = setup, topics, inform
+        self._read_depth, self._read_amplitude = read_depth, read_amplitude
         self.agreement = AgreementCheck()
-        self._lenses = [Lens(topic, notify) for topic in topics or [f"{name}/image_rect" for name in names]]
-        self._color_lenses = [Lens(topic, notify) for topic in color_topics or [""] * len(names)]
-        self._ranges = [RangeCheck() for _ in names]
-        self._bad_frames = [0] * len(names)
-        self._cameras: dict[int, Camera] = {}  # of those that have sent a good image
-        self._rig: _Running | None = None
-        self._mismatched: set[tuple[int, Sensor]] = set()
-        self._alone: dict[int, _Running] = {}  # for cameras without a pose
+        self._inputs = [_Input() for _ in setup.settings.names]
+        self._rig: RunningRig | None = None
 
-    def process(self, job: Job, read: Callable[..., Frame] = Frame.from_message) -> Enhanced:
-        """`read` makes a frame of an image, its CameraInfo and the settings. Raises if nothing can be enhanced."""
-        setup, warnings = self.setup, list[str]()
-        frames, depths, skipped = self._read(setup, job, read, warnings)
-        placement = self._place(setup.settings, job)
-        views = self._enhance(setup, frames, depths, placement, job.time / SECOND, warnings)
-        header = frames[min(frames)].header | {"frame_id": placement.cloud_frame}
-        colors = {
-            camera: partial(color_view, *color, self._color_lenses[camera], views[camera], job, camera)
-            for camera, color in job.colors.items()
-            if camera in views
-        }
-        warnings += self._new_mismatches(setup)
-        warnings += [placement.cloud_fault] if placement.cloud_fault else []
-        return Enhanced(views, job.time, None if placement.cloud_frame is None else header, colors, warnings, skipped)
+    def process(self, job: Job) -> Enhanced:
+        """Raises if nothing can be enhanced."""
+        setup, placement, readings, skipped, views = self.setup, job.placement, {}, [], {}
+        for camera in job.images:
+            try:
+                readings[camera] = self._read(setup, job, camera)
+            except ValueError as error:
+                skipped.append(str(error))
+        # A bad image costs its pair, until its camera is as good as silent. So does a pose that was never known.
+        pair = not setup.settings.cameras
+        if not readings or (pair and skipped and max(each.bad_frames for each in self._inputs) <= BAD_FRAMES):
+            raise ValueError(skipped[0])
+        posed = self._rig and self._rig.cameras[1:]
+        if pair and placement.faults and all(each.lens for each in self._inputs) and not posed:
+            raise ValueError(placement.faults[1])
+        if placed := {camera: each for camera, each in readings.items() if camera in placement.poses}:
+            # A camera stays in the rig while it is silent or its pose is lost, so that the others keep their history.
+            cameras = sorted({*placement.poses, *(self._rig.cameras if self._rig else ())})
+            self._rig = rig = self._running(setup, self._rig, cameras, placement.poses)
+            views = rig.enhance(setup, placed, placement.poses, job.time / SECOND)
+            job.warnings += self.agreement.warnings(views[min(views)].result, rig.cameras, setup.settings, rig)
+            job.warnings += [
+                f"the {setup.settings.names[camera]} camera is off by more than calibration error, so refine does not "
+                "correct it; check its pose and depth unit"
+                for camera, correction in rig.corrections().items()
+                if correction.refused
+            ]
+        for camera in readings.keys() - placed.keys():
+            own, poses = self._inputs[camera], {camera: np.eye(4)}
+            own.alone = self._running(setup, own.alone, [camera], poses)
+            views |= own.alone.enhance(setup, {camera: readings[camera]}, poses, job.time / SECOND)
+            job.warnings.append(
+                f"{placement.faults[camera]}. Until then it is enhanced alone and left out of the cloud"
+            )
+        job.warnings += [placement.cloud_fault] if placement.cloud_fault else []
+        job.notes += self._noise_notes(setup)
+        return Enhanced(job, setup.settings, dict(sorted(views.items())), skipped)
 
     def estimates(self) -> dict[str, NoiseEstimate]:
         """By name: what the frames show of each camera's noise, whatever is assumed of it."""
@@ -117,131 +122,48 @@ class Pipeline:
             raise ValueError("there are no corrections to save: they need refine, and images of two posed cameras")
         write_corrections(path, corrections, overwrite)
 
+    def _read(self, setup: Setup, job: Job, camera: int) -> Reading:
+        settings, own, info = setup.settings, self._inputs[camera], job.infos[camera]
+        name, topic, amplitude = settings.names[camera], self._topics.get((DEPTH, camera), DEPTH), None
+        own.bad_frames += 1
+        with error_context(f"{name} image"):
+            frame = self._read_depth(job.images[camera], info, settings)
+            lens, of_lens = lens_of(topic, info, settings.distorted)
+            frame = frame.along_z(lens) if settings.range_image else frame
+            scale = ("depth_scale", frame.unit) if frame.unit else ("float_scale", settings.float_scale)
+            depth, of_range = own.check_range(frame.depth, setup.sensors[camera], *scale)
+        choice = choice_by_name(topic, info) if settings.distorted == "auto" and not of_lens else ""
+        if choice and choice != own.choice:
+            self._inform(choice)
+        own.lens, own.choice, own.bad_frames = lens, choice, 0
+        found = [*of_range, of_lens, intrinsics_warning(info, depth.shape)]
+        job.warnings += [f"{name} image: {warning}" for warning in found if warning]
+        try:
+            amplitude = self._amplitude(job.amplitudes[camera], depth.shape) if camera in job.amplitudes else None
+        except ValueError as error:
+            job.notes.append(f"the {name} camera goes on without its amplitude: {error}")
+        return Reading(frame, lens, depth, amplitude)
+
+    def _amplitude(self, image: Any, shape: tuple[int, ...]) -> Array:
+        if image is None:
+            raise ValueError("no amplitude image came for its depth image, or none in time")
+        if (size := (pixels := self._read_amplitude(image)).shape) != shape:
+            raise ValueError(f"its size is {size[1]}x{size[0]}, but must be the depth's, {shape[1]}x{shape[0]}")
+        return pixels
+
+    def _running(
+        self, setup: Setup, running: RunningRig | None, cameras: list[int], poses: dict[int, Array]
+    ) -> RunningRig:
+        """The one in use, unless something has changed that calls for a new one."""
+        lenses = {camera: lens for camera in cameras if (lens := self._inputs[camera].lens)}
+        return running if running and running.serves(setup, lenses) else RunningRig(setup, lenses, poses, running)
+
     def _estimators(self) -> dict[int, NoiseEstimator]:
-        estimators: dict[int, NoiseEstimator] = {}
-        for running in filter(None, [*self._alone.values(), self._rig]):
-            estimators |= zip(running.cameras, estimators_of(running.enhancer), strict=True)
-        return dict(sorted(estimators.items()))
+        rigs = filter(None, [*(each.alone for each in self._inputs), self._rig])
+        return dict(sorted({camera: each for rig in rigs for camera, each in rig.estimators.items()}.items()))
 
-    def _new_mismatches(self, setup: Setup) -> Iterator[str]:
+    def _noise_notes(self, setup: Setup) -> Iterator[str]:
         for camera, estimator in self._estimators().items():
-            warning = mismatch_warning(setup.settings.names[camera], setup.sensors[camera], estimator.ratio)
-            if warning and (camera, setup.sensors[camera]) not in self._mismatched:
-                self._mismatched.add((camera, setup.sensors[camera]))
-                yield warning
-
-    def _read(
-        self, setup: Setup, job: Job, read: Callable[..., Frame], warnings: list[str]
-    ) -> tuple[dict[int, Frame], dict[int, Depth], list[str]]:
-        """The good frames, their depth as the enhancer takes it, and what is wrong with the others."""
-        settings, frames, depths, faults = setup.settings, {}, {}, []
-        for camera, image in job.images.items():
-            source = f"{settings.names[camera]} image"
-            try:
-                with error_context(source):
-                    frame = read(image, job.infos[camera], settings)
-                    scale = ("depth_scale", frame.unit) if frame.unit else ("float_scale", settings.float_scale)
-                    depth, of_range = self._ranges[camera](frame.depth, setup.sensors[camera], *scale)
-                    self._cameras[camera], of_lens = self._lenses[camera].camera(frame.info, settings.distorted)
-            except ValueError as error:
-                self._bad_frames[camera] += 1
-                faults.append(str(error))
-                continue
-            frames[camera], depths[camera], self._bad_frames[camera] = frame, depth, 0
-            found = [*of_range, *of_lens, intrinsics_warning(frame.info, depth.shape)]
-            warnings += [f"{source}: {warning}" for warning in found if warning]
-        # A bad image costs its pair, until its camera has sent so many that it is as good as silent.
-        if faults and not (frames and (settings.cameras or max(self._bad_frames) > BAD_FRAMES)):
-            raise ValueError(faults[0])
-        return frames, depths, faults
-
-    def _place(self, settings: Settings, job: Job) -> Placement:
-        def lookup(target: str, source: str, camera: int) -> Array:
-            stamp = job.stamps.get(camera if camera in job.images else min(job.images))
-            return job.transforms.lookup(target, source, stamp)
-
-        if settings.cameras:
-            return place_cameras(settings, job.frame_ids, lookup)
-        known = sorted(self._cameras)
-        distorted = [is_distorted(self._cameras[camera]) for camera in known]
-        placement = place_pair(settings, {each: job.frame_ids[each] for each in known}, lookup, job.infos, distorted)
-        if placement.faults and not (self._rig and len(self._rig.cameras) == 2):  # it never had one
-            raise ValueError(placement.faults[1])
-        return placement
-
-    def _enhance(
-        self,
-        setup: Setup,
-        frames: dict[int, Frame],
-        depths: dict[int, Depth],
-        placement: Placement,
-        stamp: float,
-        warnings: list[str],
-    ) -> dict[int, EnhancedView]:
-        def view(camera: int, result: Result, index: int, pose: Array | None) -> EnhancedView:
-            return EnhancedView(frames[camera], self._cameras[camera], setup.sensors[camera], result, index, pose)
-
-        views = {}
-        if placed := {camera: depth for camera, depth in depths.items() if camera in placement.poses}:
-            # A camera stays in the rig while its pose is lost, so that the others keep their history.
-            poses = (self._rig.poses if self._rig else {}) | placement.poses
-            poses = {camera: poses[camera] for camera in sorted(poses.keys() & self._cameras.keys())}
-            self._rig = rig = self._running(setup, self._rig, poses)
-            result = _run(rig, setup.settings, placed, poses, stamp)
-            warnings += self.agreement.warnings(result, rig.cameras, setup.settings, rig.key)
-            warnings += [
-                f"the {setup.settings.names[camera]} camera is off by more than calibration error, so refine does not "
-                "correct it; check its pose and depth unit"
-                for camera, correction in rig.corrections().items()
-                if correction.refused
-            ]
-            for camera in placed:
-                index = rig.cameras.index(camera)
-                views[camera] = view(camera, result, index, placement.cloud_from_rig @ result.poses[index])
-        for camera in depths.keys() - placed.keys():
-            self._alone[camera] = alone = self._running(setup, self._alone.get(camera), {camera: np.eye(4)})
-            views[camera] = view(camera, _run(alone, setup.settings, depths, alone.poses, stamp), 0, None)
-            warnings.append(f"{placement.faults[camera]}. Until then it is enhanced alone and left out of the cloud")
-        return dict(sorted(views.items()))
-
-    def _running(self, setup: Setup, running: _Running | None, poses: dict[int, Array]) -> _Running:
-        """The one in use, unless something changed that calls for a new one, without history but as refined."""
-        settings, order = setup.settings, list(poses)
-        cameras, sensors = [self._cameras[each] for each in order], [setup.sensors[each] for each in order]
-        poses_given = {name: each.pose for name, each in settings.by_camera.items()}
-        basis = settings.baseline, settings.pose, poses_given, setup.corrections, settings.refine
-        key = order, cameras, sensors, basis, settings.method, settings.temporal, settings.threads, settings.decimate
-        if running and running.key == key:
-            return running
-        refined = running.corrections() if running and running.basis == basis else {}
-        enhancer = Enhancer(
-            sensors,
-            _rig(settings, cameras, list(poses.values())),
-            settings.method,
-            settings.temporal,
-            threads=settings.threads,
-            refine=settings.refine,
-            decimate=settings.decimate,
-            corrections=[refined.get(each) or setup.corrections.get(settings.names[each]) for each in order],
-        )
-        return _Running(key, order, enhancer, poses, basis)
-
-
-def _rig(settings: Settings, cameras: list[Camera], poses: list[Array]) -> Rig:
-    if settings.cameras or len(cameras) == 1:
-        return Rig.of(cameras, poses)
-    if settings.rig == "rectified" and not any(map(is_distorted, cameras)):
-        return Rig.rectified(cameras[0], cameras[1], poses[1][0, 3])
-    return Rig.posed(cameras[0], cameras[1], poses[1])
-
-
-def _run(
-    running: _Running, settings: Settings, depths: dict[int, Depth], poses: dict[int, Array], stamp: float
-) -> Result:
-    enhancer = running.enhancer
-    enhancer.strength, enhancer.fill = settings.strength, settings.fill
-    moved = any((pose != running.poses[camera]).any() for camera, pose in poses.items())
-    images = [depths.get(camera) for camera in running.cameras]
-    result = enhancer.enhance_all(images, stamp, poses=list(poses.values()) if moved else None)
-    running.poses = poses
-    return result
+            name = setup.settings.names[camera]
+            yield from (f"the {name} camera: {warning}" for warning in estimator.warnings)
+            yield from filter(None, [mismatch_warning(name, setup.sensors[camera], estimator.ratio)])

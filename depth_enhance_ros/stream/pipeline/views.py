@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.arrays import Array, Depth
+from ...common.arrays import Depth
+from ...enhance.refine.correction import Correction
 from ...enhance.result import Result
 from ...formats.messages.camera_info import resized_info
 from ...formats.messages.images import Fields
@@ -22,7 +23,7 @@ class EnhancedView:
     sensor: Sensor
     result: Result
     index: int  # in the result
-    pose: Array | None  # in the cloud's frame
+    correction: Correction  # that was applied
 
     @property
     def camera(self) -> Camera:

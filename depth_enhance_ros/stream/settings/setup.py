@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ...enhance.refine.correction import Correction
+from ...formats.files.corrections import read_corrections
 from ...sensor.model import Sensor
-from .corrections import read_corrections
 from .parameters import Settings
 
 

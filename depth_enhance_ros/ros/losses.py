@@ -1,34 +1,11 @@
-"""What a stream's stamps say: whether they can be used, and whether images were lost."""
+"""Counting the images that never came, by the gaps in the stamps."""
 
 from collections import deque
 from itertools import pairwise
 
-from .pairing import SECOND
+from ..formats.messages.images import SECOND
 
-RECOVERY = 10  # new stamps in a row after which a stream's stamps are used again
 LONGEST_LOSS = 2 * SECOND  # a longer gap is a pause
-
-
-class Stamps:
-    """Notices stamps that are zero, frozen or repeated."""
-
-    def __init__(self) -> None:
-        self.last: int | None = None
-        self._since_repeat = RECOVERY
-
-    def add(self, stamp: int) -> None:
-        self._since_repeat = 0 if stamp == self.last else self._since_repeat + 1
-        self.last = stamp
-
-    @property
-    def repeat(self) -> bool:
-        return self._since_repeat < RECOVERY
-
-
-def unusable(streams: list[Stamps]) -> bool:
-    """Whether these streams must be matched by arrival. A lone zero is the start of simulated time, if all agree."""
-    stamps = [each.last for each in streams if each.last is not None]
-    return any(each.repeat for each in streams) or (0 in stamps and max(stamps) > SECOND)
 
 
 class Losses:

@@ -1,0 +1,115 @@
+"""One topic's images in the order of their stamps, through jumps in time and stamps that cannot be used."""
+
+from bisect import bisect_right, insort
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from operator import itemgetter
+from statistics import median_low
+from typing import Any, NamedTuple
+
+from ...formats.messages.images import SECOND, Fields, stamp_of
+
+BY_STAMP, BY_ARRIVAL = 0, 1  # the two clocks by which images can be matched
+HORIZON = 12 * SECOND  # ten of lateness, and a slow stream's period. What lies farther apart is on another clock
+REORDER = SECOND  # by which an image may be out of order
+LOOP = 2**70  # longer than any stamp
+RECOVERY = 10  # new stamps in a row after which a stream's stamps are used again
+
+
+class Timing(NamedTuple):
+    """The last three are 0 until they are known."""
+
+    time: int
+    interval: int  # since the image before
+    period: int  # the usual recent interval
+    shortest: int
+
+
+@dataclass(eq=False)
+class Received:
+    message: Any
+    info: Fields | None
+    stamp: int
+    arrival: int  # by any steady clock
+    by: list[Timing]  # each clock
+    repeats: bool  # its stream's stamps were zero, frozen or repeated
+
+
+class Loops:
+    """Numbers the stretches between jumps back in time, as in a looped bag, so that time only ever rises."""
+
+    def __init__(self) -> None:
+        self._count = self._end = self._newest = 0  # the last two: of the loop before, and of this one
+
+    def loop_of(self, stamp: int, last: Received | None, jumped: bool) -> int:
+        """`last` is the stream's newest image."""
+        loop = last.by[BY_STAMP].time // LOOP if last else self._count
+        if last and jumped and loop == self._count:  # it is the first to jump
+            self._count, self._end = self._count + 1, last.stamp
+        elif not jumped and loop < self._count and abs(stamp - self._end) < abs(stamp - self._newest):
+            return loop  # it is still on its way to the jump
+        self._newest = stamp
+        return self._count
+
+
+class Stream:
+    def __init__(self, loops: Loops) -> None:
+        self.queue: list[Received] = []
+        self.last: Received | None = None  # the newest
+        self._loops, self._fresh = loops, RECOVERY
+        self._stamps: deque[int] = deque(maxlen=128)
+        self._arrivals: deque[tuple[int, int]] = deque(maxlen=1024)  # with the time by stamp
+        self._intervals = [deque[int](maxlen=7), deque[int](maxlen=7)]
+
+    def add(self, message: Any, info: Fields | None, arrival: int) -> Received:
+        stamp, last = stamp_of(message), self.last
+        self._fresh = 0 if last and stamp == last.stamp else self._fresh + 1
+        if last and not self._fresh:
+            last.repeats = True
+        # An image that is only out of order fills a recent gap.
+        earliest = max(last.stamp - REORDER, min(self._stamps) - REORDER // 3) if last else stamp
+        jumped = last is not None and stamp < last.stamp and (stamp < earliest or stamp in self._stamps)
+        self._stamps.append(stamp)
+        times, timings = (self._loops.loop_of(stamp, last, jumped) * LOOP + stamp, arrival), []
+        for clock, (time, intervals) in enumerate(zip(times, self._intervals, strict=True)):
+            interval = max(time - last.by[clock].time, 0) if last else 0
+            if 0 < interval < HORIZON:
+                intervals.append(interval)
+            timings.append(
+                Timing(time, interval, median_low(intervals or [0]), min(intervals) if len(intervals) > 1 else 0)
+            )
+        if last and not last.by[BY_STAMP].period:  # the first image learns its period from the second
+            last.by = [old._replace(period=new.period) for old, new in zip(last.by, timings, strict=True)]
+        image = Received(message, info, stamp, arrival, timings, self._fresh < RECOVERY)
+        insort(self.queue, image, key=lambda each: each.by[BY_STAMP].time)
+        if not last or times[BY_STAMP] >= last.by[BY_STAMP].time:
+            self.last = image
+            self._arrivals.append(times)
+        return image
+
+    def waited(self, since: int, now: int) -> int:
+        """How long ago the first image after the time `since` came; 0 if none has, and HORIZON on another clock."""
+        if (k := bisect_right(self._arrivals, since, key=itemgetter(0))) == len(self._arrivals):
+            return 0
+        time, arrival = self._arrivals[k]
+        if time - since > LOOP // 2:
+            return 0
+        return now - arrival if time - since < HORIZON else HORIZON
+
+    def next_time(self, clock: int, beside: Timing | None) -> int | None:
+        """The earliest that its next image can have. With `beside`, another stream's image, its rate is trusted."""
+        if self.last is None:
+            return None
+        time, _, _, shortest = self.last.by[clock]
+        if beside is None:
+            return time
+        slower = 0 < 1.25 * beside.period < shortest  # if not, the two may be triggered together, at any intervals
+        return time + (shortest if slower else min(shortest, beside.interval))
+
+
+def clock_for(images: Iterable[Received | None]) -> int:
+    """The one that these can be matched by. A lone zero is the start of simulated time, if all agree."""
+    known = [each for each in images if each]
+    stamps = [each.stamp for each in known]
+    return BY_ARRIVAL if any(each.repeats for each in known) or (0 in stamps and max(stamps) > SECOND) else BY_STAMP

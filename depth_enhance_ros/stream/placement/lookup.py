@@ -1,0 +1,123 @@
+"""Poses from TF for one set of images, with what is missing or doubtful about them."""
+
+import math
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...formats.messages.images import SECOND
+from ...geometry.poses import matrix_of
+from .transforms import NEW_LINK, Link, Sample, TransformBuffer
+
+HOLD = SECOND // 10  # for which the first or last sample of a link that moves stands in for the missing one
+
+
+class Lookup:
+    """`arrival` is the images'. A stamp of None takes what TF had said by then."""
+
+    def __init__(self, buffer: TransformBuffer, arrival: int = 0) -> None:
+        self._buffer, self._arrival = buffer, arrival
+        self.awaited: set[str] = set()  # the links, by child frame, whose next sample could change a pose
+        self.lacks_odometry = self.moving = False  # the second: /tf_static is not enough
+        self._used: set[str] = set()
+        self._warnings: list[str] = []
+
+    def pose(self, target: str, source: str, stamp: int | None) -> Array:
+        """The 4x4 that takes points in `source` to `target`."""
+        up, down = self._ancestors(target, stamp), self._ancestors(source, stamp)
+        if (common := next((frame for frame in up if frame in down), None)) is None:
+            self.moving = True
+            self.awaited.add(NEW_LINK)
+            causes = [*map(self._buffer.faults.get, up + down), self._buffer.closed]
+            raise ValueError("; ".join([f"TF does not link '{target}' and '{source}'", *filter(None, causes)]))
+        up, down = up[: up.index(common)], down[: down.index(common)]
+        self._used.update(up + down)
+        from_source = self._product(down, stamp)
+        return np.linalg.inv(self._product(up, stamp)) @ from_source if up else from_source
+
+    def motion(self, frame: str, start: int, end: int) -> Array:
+        """The 4x4 that takes still points from `frame` at `start` to `frame` at `end`, as far as TF knows.
+
+        It goes by the odometry frame, which never leaps as the map does, or else by the root of the tree.
+        """
+        frames = self._ancestors(frame, end)
+        fixed = next((each for each in frames if "odom" in each.rpartition("/")[2]), None)
+        if fixed is None:
+            fixed, self.lacks_odometry, self.moving = frames[-1], True, True
+        try:
+            before, after = self.pose(fixed, frame, start), self.pose(fixed, frame, end)
+        except ValueError as error:
+            self._warnings.append(f"the views are taken as simultaneous, for want of odometry: {error}")
+            return np.eye(4)
+        return np.eye(4) if (before == after).all() else np.linalg.inv(after) @ before
+
+    def warnings(self) -> list[str]:
+        """Of the links that were used. The buffer forgets each fault, until it comes again."""
+        faults = self._buffer.faults
+        return [*dict.fromkeys(self._warnings), *(faults.pop(frame) for frame in sorted(self._used & faults.keys()))]
+
+    def _ancestors(self, frame: str, stamp: int | None) -> list[str]:
+        frames = [frame.lstrip("/")]
+        while frames[-1] in self._buffer.links:
+            if (parent := self._around(frames[-1], stamp)[0].parent) in frames:  # a faulty tree may have a loop
+                break
+            frames.append(parent)
+        return frames
+
+    def _around(self, child: str, stamp: int | None) -> tuple[Sample, Sample]:
+        """The samples to each side of `stamp`, or twice the one that must serve alone."""
+        link = self._buffer.links[child]
+        samples = link.samples
+        if stamp is None or _is_timeless(link, stamp):
+            return (next((each for each in reversed(samples) if each.arrival <= self._arrival), samples[0]),) * 2
+        k = link.index(stamp)
+        return samples[max(k - 1, 0)], samples[min(k, len(samples) - 1)]
+
+    def _product(self, frames: list[str], stamp: int | None) -> Array:
+        pose = np.eye(4)
+        for frame in frames:
+            pose = matrix_of(self._link_at(frame, stamp)) @ pose
+        return pose
+
+    def _link_at(self, child: str, stamp: int | None) -> tuple[float, ...]:
+        link, (before, after) = self._buffer.links[child], self._around(child, stamp)
+        self.moving |= not link.static
+        if stamp is None or _is_timeless(link, stamp):
+            return before.pose
+        # Before its first sample, a second one tells whether the link moves.
+        if (
+            link.outdated
+            or (stamp > after.stamp and not link.jumped)
+            or (stamp < before.stamp and not link.samples[1:2])
+        ):
+            self.awaited.add(child)
+        if stamp == before.stamp or before.parent != after.parent:
+            return before.pose
+        if before is not after:
+            return _interpolate(before.pose, after.pose, (stamp - before.stamp) / (after.stamp - before.stamp))
+        gap, ends = abs(stamp - before.stamp), stamp > before.stamp
+        fault = (
+            f"TF from '{before.parent}' to '{child}' {'ends' if ends else 'begins'} {gap / SECOND:.2f} s "
+            f"{'before' if ends else 'after'} the image's stamp"
+        )
+        if link.moved and gap > HOLD:
+            raise ValueError(fault)
+        if link.moved or gap > HOLD:
+            self._warnings.append(f"{fault}, so its {'last' if ends else 'first'} pose stands in")
+        return before.pose
+
+
+def _is_timeless(link: Link, stamp: int) -> bool:
+    """A zero is no stamp, unless simulated time has only just begun."""
+    return link.static or (not stamp and link.samples[0].stamp > SECOND)
+
+
+def _interpolate(before: tuple[float, ...], after: tuple[float, ...], share: float) -> tuple[float, ...]:
+    """Linear in position, and spherical in rotation. Equal samples give just their pose."""
+    if before == after:
+        return before
+    dot = sum(a * b for a, b in zip(before[3:], after[3:], strict=True))
+    angle = max(math.acos(min(abs(dot) / (math.hypot(*before[3:]) * math.hypot(*after[3:])), 1.0)), 1e-9)
+    first, second = math.sin((1 - share) * angle), math.copysign(math.sin(share * angle), dot)
+    weights = [(1 - share, share)] * 3 + [(first / math.sin(angle), second / math.sin(angle))] * 4
+    return tuple(a * of_a + b * of_b for a, b, (of_a, of_b) in zip(before, after, weights, strict=True))
