@@ -8,6 +8,8 @@ from ..common.arrays import Array, Depth
 from ..common.jit import kernel
 from .camera import Camera, rays
 
+ALL_KEPT = 0x0101010101010101  # eight bytes that are all 1
+
 
 def write_points(
     out: Array,
@@ -70,24 +72,37 @@ def _write(
 ) -> int:
     """`out` is flat, with `columns` values for each point. Returns how many values were passed."""
     size, count, nan = depth.shape[1], 0, np.float32(np.nan)
-    line = np.empty((5, size), np.float32)
-    out_x, out_y, out_z, ys, zs = line[0], line[1], line[2], line[3], line[4]
+    one, two = np.uint64(1), np.uint64(2)  # unsigned indices need no test for wrapping around
+    (a, b, c, d), (e, f, g, h), (i, j, m, n) = pose[0], pose[1], pose[2]
+    ys, kept = np.empty(size, np.float32), np.zeros(size // 8 * 8 + 8, np.uint8)  # the zeros past the row end a run
+    eights = kept.view(np.int64)
     for v in range(depth.shape[0]):
         row, xs, row_y = depth[v], ray_x[min(v, len(ray_x) - 1)], ray_y[v]
-        # The arithmetic has loops of its own, which vectorise; the one that packs the points cannot.
         if len(row_y) > 1:
             for k in range(size):
                 ys[k] = row_y[k]
         else:
             ys[:] = row_y[0]
-        for k in range(size):
-            zs[k] = row[k] if (row[k] >= near) & (row[k] <= far) else nan
-        for axis in range(3):
-            a, b, c, shift, values = pose[axis, 0], pose[axis, 1], pose[axis, 2], pose[axis, 3], line[axis]
-            for k in range(size):
-                values[k] = (a * xs[k] + b * ys[k] + c) * zs[k] + shift
-        for k in range(size):
-            at, z = np.uint64(count), out_z[k]
-            out[at], out[at + np.uint64(1)], out[at + np.uint64(2)] = out_x[k], out_y[k], z
-            count += columns * (organized | (z == z))
+        for k in range(size):  # a ray is NaN where the lens's model folds back
+            kept[k] = (row[k] >= near) & (row[k] <= far) & (xs[k] == xs[k]) & (ys[k] == ys[k])
+        # A run without holes vectorises. The eight pixels that end it, and rows that leave room for colour, cannot.
+        start = 0
+        while start < size:
+            end = start
+            while columns == 3 and eights[end >> 3] == ALL_KEPT:
+                end += 8
+            for k in range(end - start):
+                at, u = np.uint64(count + 3 * k), np.uint64(start + k)
+                x, y, z = xs[u], ys[u], row[u]
+                out[at] = (a * x + b * y + c) * z + d
+                out[at + one] = (e * x + f * y + g) * z + h
+                out[at + two] = (i * x + j * y + m) * z + n
+            count, start = count + 3 * (end - start), min(end + 8, size) if columns == 3 else size
+            for k in range(end, start):
+                at, u = np.uint64(count), np.uint64(k)
+                x, y, z = xs[u], ys[u], row[u] if kept[u] else nan
+                out[at] = (a * x + b * y + c) * z + d
+                out[at + one] = (e * x + f * y + g) * z + h
+                out[at + two] = (i * x + j * y + m) * z + n
+                count += columns * (kept[u] | organized)
     return count

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from depth_enhance_ros import Camera, Rig
 from depth_enhance_ros.evaluate.render import Ball, Box, Plane, Rod, pose, render
-from depth_enhance_ros.geometry.cloud import back_project
+from depth_enhance_ros.geometry.cloud import back_project, write_points
 from depth_enhance_ros.geometry.poses import pose_matrix
 from depth_enhance_ros.geometry.rectify import rectify
 from depth_enhance_ros.geometry.strays import remove_flying, remove_speckles
@@ -60,6 +60,23 @@ def test_rectified_twins_see_a_point_in_one_row_at_one_depth(second):
     there = u + twins[1].camera.cx - twins[0].camera.cx - CAMERA.fx * np.linalg.norm(second[:3, 3]) / left[v, u]
     assert np.interp(there, np.arange(right.shape[1]), right[v]) == pytest.approx(left[v, u], abs=1e-4)
     assert twins[0].back(left)[3:-3, 3:-3] == pytest.approx(views[0][3:-3, 3:-3], abs=1e-4)
+
+
+@pytest.mark.parametrize("columns", [3, 4])
+@pytest.mark.parametrize("organized", [False, True])
+@pytest.mark.parametrize("holes", [0, 0.01, 0.2, 1])
+def test_points_are_packed_in_order_at_any_width_and_with_any_holes(holes, organized, columns, rng):
+    place = pose((0.7, -0.1, 0), yaw=-15, pitch=5, roll=20)
+    for width in (1, 7, 8, 9, 64, 203):
+        depth, (v, u) = rng.uniform(1, 2, (5, width)).astype(np.float32), np.indices((5, width))
+        missing = rng.random(depth.shape) < holes
+        rays = np.dstack([(u - CAMERA.cx) / CAMERA.fx, (v - CAMERA.cy) / CAMERA.fy, np.ones(u.shape)])
+        expected = (rays * np.where(missing, np.nan, depth)[..., None]) @ place[:3, :3].T + place[:3, 3]
+        depth[missing] = rng.choice([0, np.nan, np.inf, -1], missing.sum())
+        out = np.full((depth.size + 1, columns), 7, np.float32)
+        count = write_points(out[:-1], CAMERA, depth, place, organized=organized)
+        np.testing.assert_allclose(out[:count, :3], expected[~missing | organized], atol=1e-5)
+        assert {*out[-1], *out[:, 3:].ravel()} == {7}
 
 
 def test_speckles_are_the_small_connected_patches(rng):
