@@ -159,6 +159,11 @@ FAULTS = {
         lambda s: link(s, "odom", "base", lambda k: at(k / 60, 0.05), np.arange(0.3, 30, 0.6)),
         ["two sources"],
     ),
+    "stamps half way between": (
+        lambda s: link(s, "odom", "base", lambda k: at(k / 60, 0.05), np.arange(-2.5, 30)),
+        ["two sources"],
+    ),
+    "another clock": (lambda s: link(s, "odom", "base", at, [10**4 + 4.5], -(10**4)), ["'base'", "two sources"]),
     "rare and late": (lambda s: link(s, "odom", "base", lambda k: at(k / 60, turn=0.1), [4.5], 3), ["two sources"]),
 }
 
@@ -177,6 +182,7 @@ def test_a_fault_of_tf_is_named_with_its_frame_and_cause(fault, offline):
 SOUND = {
     "swinging": lambda k: at(0.5 * np.sin(k / 3)),
     "bouncing": lambda k: at(abs(k % 10 - 5) / 10),
+    "noisy": lambda k: at(*np.random.default_rng(k + 3).normal(0, 0.03, 2)),
     "leaping once": lambda k: at(k / 60, k > 7),
     "turning, with either sign": lambda k: (-1) ** k * np.array(at(turn=3 + k / 50)),
 }
@@ -207,6 +213,15 @@ def test_lookups_in_a_random_tree_whose_samples_come_in_any_order_match_interpol
     for a, b in np.ndindex(6, 6):
         expected = np.linalg.inv(from_frame[a]) @ from_frame[b]
         np.testing.assert_allclose(Lookup(buffer).pose(str(a), f"/{b}", stamp), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("strays", [1, 3])
+def test_samples_from_far_in_the_future_cost_no_history_and_bend_no_pose(strays):
+    buffer, frames = TransformBuffer(), [*range(10), *range(10**6, 10**6 + strays), *range(10, 40)]
+    buffer.add(plain(transform("a", "b", at(k), k * PERIOD)) for k in frames)
+    assert [Lookup(buffer).pose("a", "b", k * PERIOD)[0, 3] for k in (5, 10, 39)] == [5, 10, 39]
+    with pytest.raises(ValueError, match="ends"):
+        Lookup(buffer).pose("a", "b", 50 * PERIOD)
 
 
 def test_a_loop_in_the_tree_ends_old_samples_are_forgotten_and_a_stray_one_costs_no_history():

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from operator import itemgetter
+from statistics import median_high
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +58,8 @@ class Link:
         elif (sample.stamp < newest.stamp or self.behind) and len(self.behind) < MAX_SAMPLES:
             self.behind.append(sample)
         k = self.index(sample.stamp)
+        if strays := k < len(samples) < 2 * k and samples[k].stamp - sample.stamp > KEPT:
+            del samples[k:], self.behind[:]  # those few were on another clock, and would push out all the others
         if k and samples[k - 1].stamp == sample.stamp:
             contradicts, samples[k - 1] = k > 1 and math.dist(samples[k - 1].pose, sample.pose) > STEP, sample
         else:
@@ -64,7 +67,7 @@ class Link:
             contradicts = _is_spike(samples, k - 1) or _is_spike(samples, k)
         if len(samples) > 2 and (samples[-1].stamp - samples[1].stamp > KEPT or len(samples) > MAX_SAMPLES):
             del samples[0]
-        return contradicts and len(self.behind) < 2  # more of those are a jump
+        return strays or (contradicts and len(self.behind) < 2)  # more of those are a jump
 
     def rewind(self, stamp: int) -> None:
         """The images have jumped back to `stamp`, as in a looped bag. This link has done so already, or is due to."""
@@ -124,8 +127,13 @@ def _flaw(sample: Sample, child: str) -> str:
 
 
 def _is_spike(samples: list[Sample], k: int) -> bool:
-    """Whether the link leaps to this sample and straight back, which no motion does without a run-up."""
+    """Whether the link leaps to this sample and straight back, as when a second source puts it in between."""
     if not 2 <= k < len(samples) - 1 or math.dist(samples[k - 1].pose, samples[k].pose) < STEP:
         return False
-    before, there, back = np.diff([each.pose for each in samples[k - 2 : k + 2]], axis=0)
-    return bool(back @ there < -0.3 * there @ there and before @ there < 0.3 * there @ there)
+    stamps, _, _, poses = zip(*samples[max(k - 7, 0) : k + 2], strict=True)
+    steps, gaps = np.diff(poses, axis=0), np.diff(stamps).tolist()
+    before, there, back = steps[-3:]
+    # A noisy source leaps too. But it keeps its rate, and does not take the same two steps in turn.
+    in_turn = len(steps) == 8 and np.abs(steps[2:] - steps[:-2]).max() < 0.2 * np.abs(there).max()
+    crowded = min(gaps[-2:]) < 0.7 * median_high(gaps)
+    return bool(back @ there < -0.3 * there @ there and before @ there < 0.3 * there @ there and (in_turn or crowded))
