@@ -29,7 +29,7 @@ def rig(count=0, offline=False, **parameters):
     return inbox
 
 
-def run(inbox, events, flush=False):
+def run(inbox, events, flush=False, size=10**4):
     """`events` are (arrival, kind, camera, stamp). Gives each job, with when it was handed out."""
     jobs = []
     for serial, (now, kind, camera, ms) in enumerate(sorted(events, key=lambda each: each[0])):
@@ -37,7 +37,8 @@ def run(inbox, events, flush=False):
             link = plain(transform("odom", "c0", [ms / 1000, 0, 0, 0, 0, 0, 1], START + ms * MS))
             ready = inbox.add_transforms([link], False, round(now * MS))
         else:
-            message = SimpleNamespace(header=plain(make_header(START + ms * MS, f"c{camera}")), ms=ms, serial=serial)
+            header = plain(make_header(START + ms * MS, f"c{camera}"))
+            message = SimpleNamespace(header=header, data=range(size), ms=ms, serial=serial)
             ready = inbox.add(kind, camera, message, round(now * MS))
         jobs += [(job, now) for job in ready]
     return jobs + [(job, None) for job in inbox.release(0, flush=True)] if flush else jobs
@@ -242,6 +243,22 @@ def test_offline_images_that_were_recorded_out_of_order_are_put_in_their_place(r
     events = [(ms + random.uniform(0, 300), DEPTH, camera, ms) for ms in range(0, 2000, 40) for camera in (0, 1)]
     jobs = [stamps_of(job) for job, _ in run(rig(2, offline=True), events, flush=True)]
     assert jobs == [{0: ms, 1: ms} for ms in range(0, 2000, 40)]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@given(st.dictionaries(st.integers(4, 100), st.integers(0, 10_000), max_size=10))
+def test_offline_single_images_may_be_recorded_ten_seconds_after_their_neighbours(count, lateness):
+    stamps = range(0, 25_000, 200)
+    events = [(ms + lateness.get(ms // 200, 0), DEPTH, count - 1, ms) for ms in stamps] + sent(stamps) * (count - 1)
+    jobs = [job for job, _ in run(rig(count, offline=True), events, flush=True)]
+    assert [(stamps_of(job), job.late) for job in jobs] == [(dict.fromkeys(range(count), ms), False) for ms in stamps]
+
+
+@pytest.mark.parametrize("speed", [0, 1])
+def test_offline_lost_images_and_a_clock_that_stands_still_hold_little_in_memory(speed):
+    events = [(speed * ms + ms / 10**6, DEPTH, 0, ms) for ms in range(0, 20_000, 40) if ms % 400 != 200]
+    jobs = run(rig(1, offline=True), events, size=2**21)
+    assert len(events) - len(jobs) <= 64
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 2)), min_size=30, max_size=30))

@@ -19,7 +19,7 @@ from ..settings.topics import AMPLITUDE, COLOR, COLOR_INFO, DEPTH, INFO, Topics
 from .jobs import Color, Job
 from .matcher import COLOR_SKEW, NEAR_ENOUGH, SILENCE, Key, Match, Matcher
 from .patience import Patience
-from .streams import BY_STAMP, HORIZON, LOOP, REORDER, Loops, Received, Stream, clock_for
+from .streams import BY_STAMP, HORIZON, LOOP, Loops, Received, Stream, clock_for
 
 MAX_WAITING = 2048  # images of a stream, for recordings whose clock stands still
 Source = Key | str  # a stream of images, or a link of TF
@@ -117,10 +117,9 @@ class Inbox:
             patience = self._patience[source][camera]
             return self._offline or patience.waits(image, depths[camera].last or image, now, self._longest, least)
 
-        # Every stream is asked, so that it knows since when it is awaited. A recording may hold images out of order.
-        if (
-            sum(waits(*each) for each in match.awaited) or (self._offline and now - match.since < REORDER)
-        ) and not over:
+        awaited = [waits(*each) for each in match.awaited]  # all are asked, so that they know since when
+        awaited += [each.may_reorder(now) for each in depths.values() if self._offline and each.queue]
+        if any(awaited) and not over:
             return None
         lookup = Lookup(self.transforms, max(image.arrival for image in match.images.values()))
         job = self._job(match, lookup, now)

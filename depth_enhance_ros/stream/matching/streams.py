@@ -8,11 +8,14 @@ from operator import itemgetter
 from statistics import median_low
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...formats.messages.images import SECOND, Fields, stamp_of
 
 BY_STAMP, BY_ARRIVAL = 0, 1  # the two clocks by which images can be matched
 HORIZON = 12 * SECOND  # ten of lateness, and a slow stream's period. What lies farther apart is on another clock
-REORDER = SECOND  # by which an image may be out of order
+REORDER = SECOND  # by which an image may be out of order; up to HORIZON if it has left a gap
+REORDER_BYTES = 2**27  # of a stream that wait for such an image
 LOOP = 2**70  # longer than any stamp
 RECOVERY = 10  # new stamps in a row after which a stream's stamps are used again
 
@@ -58,7 +61,7 @@ class Stream:
         self.queue: list[Received] = []
         self.last: Received | None = None  # the newest
         self._loops, self._fresh = loops, RECOVERY
-        self._stamps: deque[int] = deque(maxlen=128)
+        self._stamps: deque[int] = deque(maxlen=1024)
         self._arrivals: deque[tuple[int, int]] = deque(maxlen=1024)  # with the time by stamp
         self._intervals = [deque[int](maxlen=7), deque[int](maxlen=7)]
 
@@ -67,9 +70,9 @@ class Stream:
         self._fresh = 0 if last and stamp == last.stamp else self._fresh + 1
         if last and not self._fresh:
             last.repeats = True
-        # An image that is only out of order fills a recent gap.
-        earliest = max(last.stamp - REORDER, min(self._stamps) - REORDER // 3) if last else stamp
-        jumped = last is not None and stamp < last.stamp and (stamp < earliest or stamp in self._stamps)
+        jumped = last is not None and stamp < last.stamp and not self._fills_gap(stamp, last)
+        if jumped:
+            self._stamps.clear()
         self._stamps.append(stamp)
         times, timings = (self._loops.loop_of(stamp, last, jumped) * LOOP + stamp, arrival), []
         for clock, (time, intervals) in enumerate(zip(times, self._intervals, strict=True)):
@@ -87,6 +90,21 @@ class Stream:
             self.last = image
             self._arrivals.append(times)
         return image
+
+    def _fills_gap(self, stamp: int, last: Received) -> bool:
+        """Whether an image that is older than the `last` is only out of order, rather than a jump back in time."""
+        age, seen = last.stamp - stamp, np.unique(self._stamps) - stamp
+        if age <= REORDER:
+            return bool(seen.all() and seen[0] <= REORDER // 3)
+        return bool(age < HORIZON and seen[0] < 0 and np.abs(seen).min() > 0.6 * np.quantile(np.diff(seen), 0.1))
+
+    def may_reorder(self, now: int) -> bool:
+        """Whether a recording could yet hold an image from before the first in the queue, and there is room to wait."""
+        first, newest = self.queue[0], self.queue[-1]
+        (time, interval, *_), (end, _, period, _) = first.by[BY_STAMP], newest.by[BY_STAMP]
+        gap = (not interval or 1.5 * period < interval < HORIZON) and first.stamp > min(self._stamps)
+        room = len(self.queue) * len(first.message.data) < REORDER_BYTES
+        return room and (now - first.arrival < REORDER or (gap and end - time < HORIZON))
 
     def waited(self, since: int, now: int) -> int:
         """How long ago the first image after the time `since` came; 0 if none has, and HORIZON on another clock."""
