@@ -86,6 +86,13 @@ def test_a_run_that_can_place_no_cloud_fails_and_replaces_nothing(rig, command, 
     assert "it has it in: /" in command(*words, tmp_path / "other", "--tf-namespace", "typo")[1]
 
 
+def test_images_are_placed_though_tf_goes_on_for_long_after_them(command, tmp_path):
+    later = [("/tf", time_of(k), [transform("odom", "base", [0] * 6 + [1], time_of(k))]) for k in range(9, 3000, 9)]
+    source = write_rows(tmp_path / "in", camera("/camera") + robot("", 1) + later)
+    assert command("bag", source, "-o", tmp_path / "out", "--cloud-frame", "odom")[0] == 0
+    assert len(read_bag(tmp_path / "out")["/enhanced/points"]) == 3
+
+
 @pytest.mark.parametrize("flags", [("--amplitude", "/ir/image"), ("--camera-amplitude", "left=/ir/image")])
 def test_amplitude_that_was_recorded_late_reaches_its_own_frame(flags, command, tmp_path, monkeypatch):
     given = spy_on_amplitudes(monkeypatch)

@@ -4,10 +4,13 @@ import re
 from collections.abc import Callable, Collection
 from functools import cache
 from itertools import islice
+from types import SimpleNamespace
+from typing import Any
 
 from .reader import Recording
 from .topics import IMAGES
 
+REALSENSE = "/device_"  # how the topics of its own recordings start, whose lenses all have one frame_id
 SAMPLED = 2000  # messages of each topic, for the names of its frames
 
 
@@ -64,6 +67,18 @@ def tf_namespaces(
             return []
         used += [] if rivals else [space]
     return used
+
+
+def realsense_extrinsics(recording: Recording, depth: str, color: str) -> list[Any]:
+    """The colour lens's transform, with its topic for its frame. Each stream's tf/0 is from the depth to it."""
+    if (image := next(recording.messages(depth), None)) is None:
+        return []
+    header = SimpleNamespace(frame_id=color)
+    return [
+        SimpleNamespace(header=header, child_frame_id=image.header.frame_id, transform=transform)
+        for transform in recording.messages(color.replace("/image/data", "/tf/0"))
+        if hasattr(transform, "rotation")
+    ]
 
 
 def _within(space: str, names: Collection[str]) -> list[str]:

@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from types import SimpleNamespace
-from typing import Any
 
 from ...formats.bags.reader import Recording
 from ...formats.bags.records import Record
-from ...formats.messages.images import Fields
+from ...formats.bags.tf_topics import REALSENSE, realsense_extrinsics
+from ...formats.messages.images import SECOND, Fields
 from ..settings.topics import COLOR, COLOR_INFO, DEPTH, INFO, Topics
 from .inbox import Inbox
 from .jobs import Job
-
-REALSENSE = "/device_"  # how the topics of its own recordings start, whose lenses all have one frame_id
 
 
 @dataclass
@@ -34,8 +31,10 @@ def replay(
 ) -> Iterator[Job]:
     """Every job, in order. A message arrives at the time at which it was recorded."""
     _preload(recording, sources, inbox, on_error)
-    moving, logged = sources.moving_transforms, 0
+    moving, logged, released = sources.moving_transforms, 0, 0
     for topic, logged, data in records:
+        if logged - released > SECOND:  # as the node's timer does, or TF could be forgotten while the images pause
+            yield from inbox.release(released := logged)
         keys = [key for key, name in sources.topics.items() if name == topic.name]
         if not (keys or topic.name in moving):
             continue
@@ -60,7 +59,7 @@ def _preload(recording: Recording, sources: Sources, inbox: Inbox, on_error: Cal
         if kind in (INFO, COLOR_INFO) and (message := next(recording.messages(name), None)) is not None:
             inbox.add(kind, camera, message, 0)
         elif kind == COLOR and name.startswith(REALSENSE):
-            inbox.transforms.add(_realsense_extrinsics(recording, sources.topics[DEPTH, camera], name), static=True)
+            inbox.transforms.add(realsense_extrinsics(recording, sources.topics[DEPTH, camera], name), static=True)
     if not sources.moving_transforms:
         inbox.transforms.closed = "the bag has no /tf to use" if sources.transforms else "the bag has no TF to use"
     for name in sorted({*sources.transforms} - {*sources.moving_transforms}):
@@ -69,15 +68,3 @@ def _preload(recording: Recording, sources: Sources, inbox: Inbox, on_error: Cal
                 inbox.transforms.add(recording.decode(topic, data).transforms, True, logged)
             except ValueError as error:
                 on_error(str(error))
-
-
-def _realsense_extrinsics(recording: Recording, depth: str, color: str) -> list[Any]:
-    """The colour lens's transform, with its topic for its frame. Each stream's tf/0 is from the depth to it."""
-    if (image := next(recording.messages(depth), None)) is None:
-        return []
-    header = SimpleNamespace(frame_id=color)
-    return [
-        SimpleNamespace(header=header, child_frame_id=image.header.frame_id, transform=transform)
-        for transform in recording.messages(color.replace("/image/data", "/tf/0"))
-        if hasattr(transform, "rotation")
-    ]
