@@ -20,7 +20,6 @@ from ..formats.messages.images import Fields
 from ..formats.units import to_units
 from ..stream.matching.jobs import job_without_tf
 from ..stream.outputs.cloud import build_cloud, joint_parts, own_part
-from ..stream.pipeline.estimates import summary_lines
 from ..stream.pipeline.frames import Frame
 from ..stream.pipeline.pipeline import Enhanced, Pipeline
 from ..stream.settings.parameters import Settings
@@ -36,6 +35,7 @@ from .options import (
     check_sensor_files,
     chosen_parameters,
     save_findings,
+    summary_lines,
 )
 from .progress import Progress
 
@@ -117,6 +117,9 @@ def run(args: argparse.Namespace) -> int:
                     raise
                 progress.warn(f"skipped {error}")
                 continue
+            unplaced = enhanced.job.placement.faults if args.cloud != "none" else {}
+            if len(unplaced) == len(described):
+                raise ValueError(f"no cloud can be placed: {unplaced[min(unplaced)]}; or give --cloud none")
             _write(enhanced, plan, settings)
             skipped += len(enhanced.skipped)
             progress.warn(

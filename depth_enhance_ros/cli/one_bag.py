@@ -18,14 +18,14 @@ from ..formats.messages.camera_info import baseline_of, info_fields
 from ..stream.matching.inbox import Inbox
 from ..stream.matching.replay import Sources, replay
 from ..stream.outputs.messages import POINTS, Outputs, output_topics
-from ..stream.pipeline.estimates import NoiseEstimate, summary_lines
+from ..stream.pipeline.estimates import NoiseEstimate
 from ..stream.pipeline.pipeline import Pipeline
 from ..stream.placement.lookup import Lookup
 from ..stream.placement.transforms import NEW_LINK, TransformBuffer
 from ..stream.settings.parameters import Settings
 from ..stream.settings.setup import Setup
 from ..stream.settings.topics import AMPLITUDE, COLOR, DEPTH, INFO
-from .options import GivenIntrinsics, check_sensor_files, save_findings
+from .options import GivenIntrinsics, check_sensor_files, save_findings, summary_lines
 from .progress import Progress
 from .sources import find_sources
 

@@ -2,14 +2,14 @@
 
 import argparse
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..formats.files.camera_files import Intrinsics
 from ..formats.files.intrinsics import choose_camera, read_cameras
-from ..stream.pipeline.estimates import check_free, sensor_paths
+from ..stream.pipeline.estimates import NoiseEstimate, sensor_paths
 from ..stream.pipeline.pipeline import Pipeline
 from ..stream.settings.parameter_file import read_parameters
 from ..stream.settings.parameter_set import constraint, parameter_name, settings_of
@@ -81,6 +81,16 @@ def check_sensor_files(args: argparse.Namespace, settings: Settings) -> None:
     """Before the work, rather than after it."""
     if settings.save_sensor and not args.overwrite:
         check_free(sensor_paths(Path(settings.save_sensor).expanduser(), settings.names).values())
+
+
+def check_free(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if path.exists():
+            raise ValueError(f"{path} exists already; choose another name, or pass --overwrite")
+
+
+def summary_lines(estimates: Mapping[str, NoiseEstimate]) -> str:
+    return "".join(f"\n  {name}, as estimated: {estimate}" for name, estimate in estimates.items())
 
 
 def save_findings(args: argparse.Namespace, pipeline: Pipeline) -> bool:

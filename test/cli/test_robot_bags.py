@@ -86,6 +86,18 @@ def test_a_run_that_can_place_no_cloud_fails_and_replaces_nothing(rig, command, 
     assert "it has it in: /" in command(*words, tmp_path / "other", "--tf-namespace", "typo")[1]
 
 
+@pytest.mark.parametrize("kind", ["bag", "files"])
+def test_a_rig_fails_only_if_none_of_its_cameras_is_placed_and_a_cloud_is_wanted(kind, command, tmp_path):
+    write_pixels(tmp_path / "0.npy", WALL)
+    words, no_cloud = [tmp_path / "0.npy"] * 2 + ["--intrinsics", "60,60,32,24", "--no-picture"], ["--cloud", "none"]
+    if kind == "bag":
+        words, no_cloud = [write_rows(tmp_path / "in", camera("/a") + camera("/b"))], ["--no-cloud"]
+    words += ["--cameras", "a,b", "--cloud-frame", "base", "--overwrite", "-o", tmp_path / "out"]
+    a, b = (["--camera-pose", f"{name}=0 0 0 0 0 0 1"] for name in "ab")
+    assert (command(kind, *words)[0], (tmp_path / "out").exists()) == (1, False)
+    assert [command(kind, *words, *flags)[0] for flags in (a, b, a + b, no_cloud)] == [0] * 4
+
+
 def test_images_are_placed_though_tf_goes_on_for_long_after_them(command, tmp_path):
     later = [("/tf", time_of(k), [transform("odom", "base", [0] * 6 + [1], time_of(k))]) for k in range(9, 3000, 9)]
     source = write_rows(tmp_path / "in", camera("/camera") + robot("", 1) + later)

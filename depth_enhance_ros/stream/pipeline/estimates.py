@@ -1,6 +1,6 @@
 """What the frames show of each camera's noise: as text, as diagnostics and as sensor files."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -44,19 +44,9 @@ def mismatch_warning(name: str, assumed: Sensor, ratio: float | None) -> str | N
     )
 
 
-def summary_lines(estimates: Mapping[str, NoiseEstimate]) -> str:
-    return "".join(f"\n  {name}, as estimated: {estimate}" for name, estimate in estimates.items())
-
-
 def sensor_paths(path: Path, names: Sequence[str]) -> dict[str, Path]:
     """Several cameras get a file each, with their name at the end of the file's."""
     return {name: path.with_name(f"{path.stem}_{name}{path.suffix}") if names[1:] else path for name in names}
-
-
-def check_free(paths: Iterable[Path]) -> None:
-    for path in paths:
-        if path.exists():
-            raise ValueError(f"{path} exists already; choose another name, or pass --overwrite")
 
 
 def save_estimates(paths: Mapping[str, Path], estimates: Mapping[str, NoiseEstimate], overwrite: bool) -> list[Path]:
