@@ -77,14 +77,15 @@ def _left_and_right(recording: Recording, args: argparse.Namespace, settings: Se
     if args.right and not args.left:
         raise ValueError("--right needs --left")
     images = [named(recording, name, IMAGES) for name in (args.left, args.right) if name]
-    images = images or find_depth(recording, "--left and --right, or --camera NAME=TOPIC for each of any number")
+    flags = "--left and --right, or --camera NAME=TOPIC for each of any number"
+    images = images or find_depth(recording, flags, without=_amplitude_topics(recording, args))
     return dict(enumerate(images[: len(settings.names)]))
 
 
 def _named_images(recording: Recording, args: argparse.Namespace, settings: Settings) -> dict[int, str]:
     if args.left or args.right or args.left_info or args.right_info:
         raise ValueError("--left and --right do not go with cameras; give --camera NAME=TOPIC")
-    images, depths = dict[int, str](), depth_topics(recording)
+    images, depths = dict[int, str](), depth_topics(recording, _amplitude_topics(recording, args))
     given = by_camera(args, "camera", settings)
     for camera, name in enumerate(settings.names):
         found = (
@@ -98,6 +99,12 @@ def _named_images(recording: Recording, args: argparse.Namespace, settings: Sett
             raise ValueError(f"choose with --camera {name}=TOPIC among: {', '.join(found)}")
         images |= {camera: found[0]} if found else {}
     return images
+
+
+def _amplitude_topics(recording: Recording, args: argparse.Namespace) -> list[str]:
+    """Those that the flags name. By their encoding they could be taken for depth."""
+    given = [args.amplitude_topic, *(topic for _, topic in args.camera_amplitude)]
+    return [named(recording, topic, IMAGES) for topic in given if topic]
 
 
 def _add_extras(sources: Sources, recording: Recording, args: argparse.Namespace, settings: Settings) -> None:

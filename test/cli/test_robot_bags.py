@@ -105,10 +105,12 @@ def test_images_are_placed_though_tf_goes_on_for_long_after_them(command, tmp_pa
     assert len(read_bag(tmp_path / "out")["/enhanced/points"]) == 3
 
 
-@pytest.mark.parametrize("flags", [("--amplitude", "/ir/image"), ("--camera-amplitude", "left=/ir/image")])
+@pytest.mark.parametrize("flags", [("--amplitude", "/grey/image"), ("--camera-amplitude", "left=/grey/image")])
 def test_amplitude_that_was_recorded_late_reaches_its_own_frame(flags, command, tmp_path, monkeypatch):
     given = spy_on_amplitudes(monkeypatch)
-    source = write_rows(tmp_path / "in", camera("/camera") + camera("/ir", np.ones((48, 64), "u2"), "image", 5 * START))
+    source = write_rows(
+        tmp_path / "in", camera("/camera") + camera("/grey", np.ones((48, 64), "u2"), "image", 5 * START)
+    )
     assert command("bag", source, "-o", tmp_path / "out", *flags)[0] == 0
     assert [each[0][0, 0] for each in given] == [1, 2, 3]
 

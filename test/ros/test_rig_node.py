@@ -209,7 +209,7 @@ def test_late_and_slow_tf_a_late_camera_and_amplitude_give_the_same_bytes_live_a
         expected = {stamp_of(each): bytes(each.data) for each in offline[f"/{topic}"]}
         assert len(heard) > 6  # a busy machine drops some
         assert [bytes(each.data) for each in heard] == [expected[stamp_of(each)] for each in heard]
-    assert "without its amplitude" not in node.log
+    assert [node.log.count(f"the {name} camera goes on without its amplitude") for name in "ab"] == [0, 1]
 
 
 def test_large_images_from_one_process_without_our_profile_make_whole_clouds_in_order(graph):

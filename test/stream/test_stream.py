@@ -260,7 +260,7 @@ def test_each_camera_that_has_amplitude_is_enhanced_with_its_own(encoding, kind,
     stream.image(1, pixels, kind=AMPLITUDE, encoding=encoding, is_bigendian=kind[0] == ">", data=pixels.tobytes())
     stream.show(WALL, WALL)
     assert (given[0][0], given[0][1].tolist()) == (None, pixels.tolist())
-    assert not any("without its amplitude" in each for each in stream.said)
+    assert [each.split()[1] for each in stream.said if "without its amplitude" in each] == ["left"]
 
 
 def test_what_the_estimator_warns_of_is_said_once_for_each_camera(monkeypatch):

@@ -1,6 +1,7 @@
 """Finding the depth, its CameraInfo and its unit in a recording."""
 
 import re
+from collections.abc import Collection
 from itertools import takewhile
 
 from ...common.yaml_file import number
@@ -23,9 +24,9 @@ def named(recording: Recording, name: str, kinds: tuple[str, ...]) -> str:
     raise ValueError(f"the bag has no {kinds[0].split('/')[-1]} messages on {name}; it has them on: {_listed(choices)}")
 
 
-def depth_topics(recording: Recording) -> list[str]:
+def depth_topics(recording: Recording, without: Collection[str] = ()) -> list[str]:
     images = sorted(name for name, topic in recording.topics.items() if topic.kind in IMAGES)
-    found = [name for name in images if _holds_depth(recording, name)]
+    found = [name for name in images if name not in without and _holds_depth(recording, name)]
     found = [name for name in found if not NOT_DEPTH.search(name)] or found
     # A stream may be recorded in several transports. compressedDepth comes last: it rounds floats, and cuts at 10 m.
     streams: dict[str, str] = {}
@@ -37,9 +38,9 @@ def depth_topics(recording: Recording) -> list[str]:
     return found
 
 
-def find_depth(recording: Recording, flags: str, pair: bool = True) -> list[str]:
+def find_depth(recording: Recording, flags: str, pair: bool = True, without: Collection[str] = ()) -> list[str]:
     """One topic, or a left and a right one if their names say which is which."""
-    found = depth_topics(recording)
+    found = depth_topics(recording, without)
     if len(found) == 1 or (pair and len(found) == 2 and found[0].replace("left", "right") == found[1]):
         return found
     raise ValueError(f"the bag has several depth topics; choose with {flags}: {_listed(found)}")

@@ -40,6 +40,7 @@ class Inbox:
         self._held: dict[int, list[tuple[Any, int]]] = {}  # a camera's images, while its CameraInfo has yet to come
         self._patience: dict[Source, dict[int, Patience]] = defaultdict(lambda: defaultdict(Patience))
         self._awaited_links: set[str] = set()
+        self._begun: set[int] = set()  # the cameras that have had a job
         self._loop = 0  # of the last job
         self._moved: int | None = None  # when /tf was last needed
 
@@ -129,6 +130,7 @@ class Inbox:
             return None
         if not self.matcher.take(match, pair):
             return []
+        self._begun.update(match.images)
         self._moved = now if lookup.moving or self._moved is None else self._moved
         self.needs_moving_transforms = now - self._moved < HORIZON
         job.late = self.matcher.is_late(match)
@@ -150,9 +152,10 @@ class Inbox:
         job = Job({camera: image.message for camera, image in images.items()}, infos, placement, stamp=first.stamp)
         job.time, arrivals = first.by[match.clock].time % LOOP, [image.arrival for image in images.values()]
         job.arrival, job.waited = max(arrivals), now - min(arrivals)
+        # On a mixed rig only some cameras have amplitude. The others are said to lack it in their first job alone.
         heard = [camera for (kind, camera), each in self._streams.items() if kind == AMPLITUDE and each.last]
         for (kind, camera), image in match.extras.items():
-            if kind == AMPLITUDE and (camera in heard or not heard):  # on a mixed rig, only some cameras have it
+            if kind == AMPLITUDE and (camera in heard or not heard or camera not in self._begun):
                 job.amplitudes[camera] = image and image.message
             elif kind == COLOR and image:
                 frames = image.message.header.frame_id, frame_ids[camera]
