@@ -1,7 +1,7 @@
 """A camera's intrinsics, in the optical frame: x right, y down, z forward."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -91,3 +91,18 @@ def project(camera: Camera, points: Array) -> tuple[Array, Array]:
         if is_distorted(camera):
             x, y = distort(camera.model, tuple(camera.distortion), x, y)
         return camera.fx * x + camera.cx, camera.fy * y + camera.cy
+
+
+@lru_cache(32)
+def ray_cosines(camera: Camera, shape: tuple[int, ...]) -> Array:
+    """Each pixel's depth along z, for a distance of 1 along its ray."""
+    x, y = rays(camera, shape)
+    return 1 / np.sqrt(1 + x * x + y * y)
+
+
+def resized(camera: Camera, shape: tuple[int, ...], size: tuple[int, ...]) -> Camera | None:
+    """The camera of the same view at another size, unless that has other proportions."""
+    across, down = size[1] / shape[1], size[0] / shape[0]
+    cx, cy = (camera.cx + 0.5) * across - 0.5, (camera.cy + 0.5) * down - 0.5
+    other = replace(camera, fx=camera.fx * across, fy=camera.fy * down, cx=cx, cy=cy)
+    return other if abs(across / down - 1) <= 0.02 else None

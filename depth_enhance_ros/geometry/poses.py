@@ -1,5 +1,6 @@
 """Rigid transforms in the forms that ROS gives them."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -41,3 +42,14 @@ def _relative_pose(pose: bytes, reference: bytes) -> Array:
     relative = np.linalg.inv(np.frombuffer(reference).reshape(4, 4)) @ np.frombuffer(pose).reshape(4, 4)
     relative.flags.writeable = False
     return relative
+
+
+def interpolate(before: tuple[float, ...], after: tuple[float, ...], share: float) -> tuple[float, ...]:
+    """Between two of x y z qx qy qz qw: linear in position, and spherical in rotation. Equal ones stay exact."""
+    if before == after:
+        return before
+    dot = sum(a * b for a, b in zip(before[3:], after[3:], strict=True))
+    angle = max(math.acos(min(abs(dot) / (math.hypot(*before[3:]) * math.hypot(*after[3:])), 1.0)), 1e-9)
+    first, second = math.sin((1 - share) * angle), math.copysign(math.sin(share * angle), dot)
+    weights = [(1 - share, share)] * 3 + [(first / math.sin(angle), second / math.sin(angle))] * 4
+    return tuple(a * of_a + b * of_b for a, b, (of_a, of_b) in zip(before, after, weights, strict=True))

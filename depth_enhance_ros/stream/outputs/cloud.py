@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..settings.parameters import Settings
 from .color import GREY, ColorView, paint
 
 Allocate = Callable[[int], Array]  # gives so many bytes
+new_bytes: Allocate = partial(np.empty, dtype=np.uint8)
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,6 @@ class Part:
     pose: Array  # in the cloud's frame
     color: ColorView | None = None
     raw: bool = False  # the input's depth in place of the enhanced
-
-
-def new_bytes(size: int) -> Array:
-    return np.empty(size, np.uint8)
 
 
 def joint_parts(enhanced: Enhanced) -> dict[int, Part]:

@@ -8,7 +8,7 @@ from ...common.arrays import Array
 from ...common.jit import kernel
 from ...formats.messages.camera_info import camera_of, check_size
 from ...formats.messages.images import Fields, color_pixels
-from ...geometry.camera import Camera, is_distorted, lens, matrix
+from ...geometry.camera import Camera, is_distorted, lens, matrix, resized
 from ...geometry.cloud import joint_cloud
 from ...geometry.distortion import distort
 from ...geometry.strays import JOINED
@@ -33,7 +33,7 @@ def color_view(color: Color, owner: EnhancedView) -> ColorView:
     """Raises if the image cannot be registered. Without TF, it is taken as aligned unless its lens says otherwise."""
     pixels, info, own = color_pixels(color.image), color.info, owner.frame.info
     moved = color.from_depth is not None and not np.allclose(color.from_depth, np.eye(4), atol=1e-6)
-    aligned = _scaled(owner.input_camera, owner.frame.depth.shape, pixels.shape)
+    aligned = resized(owner.input_camera, owner.frame.depth.shape, pixels.shape)
     if info is not None:
         check_size(info, pixels.shape[:2])
         # Whatever the topics' names say of distortion, images from one lens match pixel for pixel.
@@ -56,20 +56,12 @@ def color_view(color: Color, owner: EnhancedView) -> ColorView:
 
 def _same_lens(info: Fields, size: tuple[int, ...], other: Fields, shape: tuple[int, ...]) -> bool:
     """At another size, to within a pixel: drivers differ in how they scale the principal point."""
-    scaled = _scaled(camera_of(other), shape, size)
+    scaled = resized(camera_of(other), shape, size)
     distortions = [np.trim_zeros(list(each["d"]), "b") for each in (info, other)]
     tolerance = 1e-3 if size[:2] == shape else 1.0
     return bool(
         scaled and distortions[0] == distortions[1] and np.allclose(lens(camera_of(info)), lens(scaled), 0, tolerance)
     )
-
-
-def _scaled(camera: Camera, shape: tuple[int, ...], size: tuple[int, ...]) -> Camera | None:
-    """The camera of the same view at another size, unless that has other proportions."""
-    across, down = size[1] / shape[1], size[0] / shape[0]
-    cx, cy = (camera.cx + 0.5) * across - 0.5, (camera.cy + 0.5) * down - 0.5
-    scaled = replace(camera, fx=camera.fx * across, fy=camera.fy * down, cx=cx, cy=cy)
-    return scaled if abs(across / down - 1) <= 0.02 else None
 
 
 def paint(points: Array, color: ColorView, pose: Array, own: bool, complete: bool) -> None:

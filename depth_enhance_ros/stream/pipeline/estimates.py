@@ -1,6 +1,6 @@
 """What the frames show of each camera's noise: as text, as diagnostics and as sensor files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -27,6 +27,10 @@ class NoiseEstimate:
             "quantizer_step_mm": f"{1000 * quantizer.width(self.depth):.2f}",
         }
 
+    def save(self, path: Path, overwrite: bool) -> Path:
+        write_sensor(replace(self.sensor, name=path.stem), path, f"Estimated from ordinary frames: {self}.", overwrite)
+        return path
+
     def __str__(self) -> str:
         sigma, depth, correlation, _, _, step = self.values().values()
         kind = self.sensor.quantizer.kind
@@ -47,12 +51,3 @@ def mismatch_warning(name: str, assumed: Sensor, ratio: float | None) -> str | N
 def sensor_paths(path: Path, names: Sequence[str]) -> dict[str, Path]:
     """Several cameras get a file each, with their name at the end of the file's."""
     return {name: path.with_name(f"{path.stem}_{name}{path.suffix}") if names[1:] else path for name in names}
-
-
-def save_estimates(paths: Mapping[str, Path], estimates: Mapping[str, NoiseEstimate], overwrite: bool) -> list[Path]:
-    if not estimates:
-        raise ValueError("there is no estimate to save, as no frame has had enough readings yet")
-    for name, estimate in estimates.items():
-        sensor = replace(estimate.sensor, name=paths[name].stem)
-        write_sensor(sensor, paths[name], f"Estimated from ordinary frames: {estimate}.", overwrite)
-    return [paths[name] for name in estimates]

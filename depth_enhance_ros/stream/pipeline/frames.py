@@ -1,16 +1,12 @@
 """One camera's depth image, checked against its CameraInfo and in metres."""
 
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from ...common.arrays import Array, Depth
 from ...formats.messages.camera_info import check_size
 from ...formats.messages.images import Fields, depth_pixels, make_header, stamp_of
 from ...formats.units import to_metres, unit_of
-from ...geometry.camera import Camera, rays
 from ..settings.parameters import InputSettings
 
 
@@ -32,13 +28,3 @@ class Frame:
     def from_message(cls, message: Any, info: Fields, settings: InputSettings) -> "Frame":
         header = make_header(stamp := stamp_of(message), message.header.frame_id)
         return cls.from_pixels(depth_pixels(message), info, header, stamp, settings)
-
-    def along_z(self, camera: Camera) -> "Frame":
-        """For one that holds the distance along each ray."""
-        return replace(self, depth=self.depth * _cosines(camera, self.depth.shape))
-
-
-@lru_cache(32)
-def _cosines(camera: Camera, shape: tuple[int, ...]) -> Array:
-    x, y = rays(camera, shape)
-    return 1 / np.sqrt(1 + x * x + y * y)

@@ -1,7 +1,7 @@
 """From a job to its enhanced views."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,14 +14,14 @@ from ...estimation.estimator import NoiseEstimator
 from ...formats.files.corrections import write_corrections
 from ...formats.messages.camera_info import intrinsics_warning
 from ...formats.messages.images import SECOND, amplitude_pixels
-from ...geometry.camera import Camera
+from ...geometry.camera import Camera, ray_cosines
 from ..matching.jobs import Job
 from ..placement.lenses import choice_by_name, lens_of
 from ..settings.parameters import Settings
 from ..settings.setup import Setup
 from ..settings.topics import DEPTH, Topics
 from .agreement import AgreementCheck
-from .estimates import NoiseEstimate, mismatch_warning, save_estimates, sensor_paths
+from .estimates import NoiseEstimate, mismatch_warning, sensor_paths
 from .frames import Frame
 from .ranges import RangeCheck
 from .rigs import Reading, RunningRig
@@ -109,7 +109,10 @@ class Pipeline:
         return {names[k]: NoiseEstimate(each.estimate, each.depth) for k, each in estimators.items() if each.estimate}
 
     def save_estimates(self, path: Path, overwrite: bool = True) -> list[Path]:
-        return save_estimates(sensor_paths(path, self.setup.settings.names), self.estimates(), overwrite)
+        if not (estimates := self.estimates()):
+            raise ValueError("there is no estimate to save, as no frame has had enough readings yet")
+        paths = sensor_paths(path, self.setup.settings.names)
+        return [estimate.save(paths[name], overwrite) for name, estimate in estimates.items()]
 
     def corrections(self) -> dict[str, Correction]:
         """By name: those that were loaded, as `refine` has changed them."""
@@ -129,7 +132,8 @@ class Pipeline:
         with error_context(f"{name} image"):
             frame = self._read_depth(job.images[camera], info, settings)
             lens, of_lens = lens_of(topic, info, settings.distorted)
-            frame = frame.along_z(lens) if settings.range_image else frame
+            if settings.range_image:
+                frame = replace(frame, depth=frame.depth * ray_cosines(lens, frame.depth.shape))
             scale = ("depth_scale", frame.unit) if frame.unit else ("float_scale", settings.float_scale)
             depth, of_range = own.check_range(frame.depth, setup.sensors[camera], *scale)
         choice = choice_by_name(topic, info) if settings.distorted == "auto" and not of_lens else ""

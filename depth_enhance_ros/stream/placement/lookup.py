@@ -1,12 +1,10 @@
 """Poses from TF for one set of images, with what is missing or doubtful about them."""
 
-import math
-
 import numpy as np
 
 from ...common.arrays import Array
 from ...formats.messages.images import SECOND
-from ...geometry.poses import matrix_of
+from ...geometry.poses import interpolate, matrix_of
 from .transforms import NEW_LINK, Link, Sample, TransformBuffer
 
 HOLD = SECOND // 10  # for which the first or last sample of a link that moves stands in for the missing one
@@ -94,7 +92,7 @@ class Lookup:
         if stamp == before.stamp or before.parent != after.parent:
             return before.pose
         if before is not after:
-            return _interpolate(before.pose, after.pose, (stamp - before.stamp) / (after.stamp - before.stamp))
+            return interpolate(before.pose, after.pose, (stamp - before.stamp) / (after.stamp - before.stamp))
         gap, ends = abs(stamp - before.stamp), stamp > before.stamp
         fault = (
             f"TF from '{before.parent}' to '{child}' {'ends' if ends else 'begins'} {gap / SECOND:.2f} s "
@@ -110,14 +108,3 @@ class Lookup:
 def _is_timeless(link: Link, stamp: int) -> bool:
     """A zero is no stamp, unless simulated time has only just begun."""
     return link.static or (not stamp and link.samples[0].stamp > SECOND)
-
-
-def _interpolate(before: tuple[float, ...], after: tuple[float, ...], share: float) -> tuple[float, ...]:
-    """Linear in position, and spherical in rotation. Equal samples give just their pose."""
-    if before == after:
-        return before
-    dot = sum(a * b for a, b in zip(before[3:], after[3:], strict=True))
-    angle = max(math.acos(min(abs(dot) / (math.hypot(*before[3:]) * math.hypot(*after[3:])), 1.0)), 1e-9)
-    first, second = math.sin((1 - share) * angle), math.copysign(math.sin(share * angle), dot)
-    weights = [(1 - share, share)] * 3 + [(first / math.sin(angle), second / math.sin(angle))] * 4
-    return tuple(a * of_a + b * of_b for a, b, (of_a, of_b) in zip(before, after, weights, strict=True))
