@@ -33,7 +33,7 @@ ARGUMENTS = OWN | COMMON | declarations(Settings()) | OWN  # listed first, and d
 def actions(given: Arguments) -> list[Any]:
     plan = plan_enhancer(given, own_arguments=ARGUMENTS)
     if given["bag"]:
-        plan.parameters["use_sim_time"] = True
+        plan.parameters["use_sim_time"] = plan.chosen["use_sim_time"] = True
     node = our_node("enhance_node", given, plan.parameters, plan.topics)
     return [node, *rviz(given, plan, given["frame"]), *player(given)]
 

@@ -1,10 +1,10 @@
 """depth-enhance bag: what the node would publish for each recording, with no frame dropped."""
 
 import argparse
-import re
 from pathlib import Path
 
 from ..formats.bags.writer import STORAGES
+from ..stream.settings.parameters import check_namespace
 from .batch.run import enhance_bags
 from .one_bag import enhance_bag
 from .options import INCOMPLETE, add_intrinsics, add_settings, chosen_parameters
@@ -41,8 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if not re.fullmatch(r"(/?[A-Za-z_]\w*)?(/[A-Za-z_]\w*)*/?", args.namespace, re.ASCII):
-        raise ValueError(f"--namespace '{args.namespace}' is not a ROS name: use letters, digits, _ and /")
+    check_namespace("--namespace", args.namespace)
     parameters = chosen_parameters(args)
     if args.inputs[1:] or args.jobs is not None or args.scheduler:
         return enhance_bags(args, parameters)

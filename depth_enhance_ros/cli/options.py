@@ -24,7 +24,7 @@ def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = ())
     group.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file; flags override it")
     group.add_argument("--save-corrections", type=Path, metavar="FILE", help="refine, and save what it finds here")
     for each in settings_of(Settings):
-        if each.name not in ("image_transport", "cloud_color", "amplitude", "max_wait", *without):
+        if each.name not in ("image_transport", "cloud_color", "amplitude", "max_wait", "tf_namespace", *without):
             remarks = "; ".join(
                 filter(None, (constraint(each), f"default {each.default}" if each.default != "" else ""))
             )

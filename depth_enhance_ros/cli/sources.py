@@ -69,7 +69,8 @@ def find_sources(
     for cause in missing:
         on_missing(f"a camera is left out: {cause}")
     _add_extras(sources, recording, args, settings)
-    sources.transforms = find_transforms(recording, sources.of(DEPTH).values(), args.tf_namespace, args.namespace, warn)
+    chosen = settings.tf_namespace or None
+    sources.transforms = find_transforms(recording, sources.of(DEPTH).values(), chosen, args.namespace, warn)
     return sources
 
 

@@ -28,6 +28,7 @@ from .listener import CHECK_PERIOD
 from .parameters import declare
 from .running import QUIET, BaseNode, run
 from .sender import Sender
+from .tf_namespace import TfNamespaces
 from .transforms import TransformListener
 from .worker import Worker
 
@@ -71,7 +72,8 @@ class EnhanceNode(BaseNode):
         needed = settings.cloud_frame or settings.cloud_color or settings.names[1:]
         if needed and not (self._transforms or self._inbox.transforms.closed):
             try:
-                self._transforms = TransformListener(self, self._take_transforms)
+                namespaces = TfNamespaces(self, [each.images.topic for each in self._cameras], settings.tf_namespace)
+                self._transforms = TransformListener(self, namespaces, self._inbox.transforms, self._take_transforms)
             except ValueError as error:  # a pose that is missing for want of it gives this as the cause
                 self._inbox.transforms.closed = str(error)
 
@@ -123,6 +125,8 @@ class EnhanceNode(BaseNode):
     def _listen(self) -> None:
         for camera in self._cameras:
             camera.adapt(self._worker.ready.is_set())
+        if self._transforms:
+            self._transforms.adapt(self._inbox.needs_moving_transforms)
 
     def _expire(self) -> None:
         self._submit(self._inbox.release(time.monotonic_ns()))
@@ -173,8 +177,6 @@ class EnhanceNode(BaseNode):
         report = DiagnosticArray(status=[status])
         report.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(report)
-        if self._transforms:
-            self._transforms.follow_moving(self._inbox.needs_moving_transforms)
 
     def _concerns(self) -> list[str]:
         if time.monotonic() - self._health.output_at < QUIET:

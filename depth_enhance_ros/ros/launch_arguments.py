@@ -98,7 +98,7 @@ class EnhancerPlan:
 
     parameters: dict[str, Any]  # which override the parameter file
     topics: Remappings
-    chosen: dict[str, Any]  # all that its `Settings` get, from the file too
+    chosen: dict[str, Any]  # with those of the file
 
 
 def plan_enhancer(given: Arguments, rig: str = "", own_arguments: Collection[str] = ()) -> EnhancerPlan:
@@ -130,9 +130,8 @@ def plan_enhancer(given: Arguments, rig: str = "", own_arguments: Collection[str
         if given[kind].lower() in FALSE:
             parameters.setdefault(switch, False)
     parameters = {name: value for name, value in defaults.items() if name not in in_file} | parameters
-    chosen = declared(in_file | parameters)
-    Settings().changed(chosen)  # so that nothing is started if the node would refuse them
-    return EnhancerPlan(parameters, topics, chosen)
+    Settings().changed(declared(in_file | parameters))  # so that nothing is started if the node would refuse them
+    return EnhancerPlan(parameters, topics, in_file | parameters)
 
 
 def _usual_topics(given: Arguments, driver: Driver | None, name: str, layout: Settings) -> dict[str, str]:

@@ -17,11 +17,13 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Image
 
+from ..stream.settings.parameter_file import declared
 from ..stream.settings.parameters import Settings
 from .listener import CHECK_PERIOD, Listener
 from .rviz_config import Sight, fit
+from .tf_namespace import ROOT, TOPICS, TfNamespaces
 
-PATIENCE = 10.0  # seconds
+PATIENCE, DISCOVERY = 10.0, 1.0  # seconds: for an image, and to hear of the publishers of TF
 
 
 def first_sight(node: Node, topic: str, settings: Settings) -> Sight:
@@ -29,12 +31,12 @@ def first_sight(node: Node, topic: str, settings: Settings) -> Sight:
 
     def look(image: Any) -> None:
         with suppress(ValueError):  # enhance_node says what is wrong with it
-            sights.append(Sight.of(image, settings))
+            sights[:] = sights or [Sight.of(image, settings)]
 
     listener = Listener(node, Image, topic, look, settings.image_transport)
     node.get_logger().info(f"rviz2 starts with the first image on {listener.topic}")
-    deadline = time.monotonic() + PATIENCE
-    while not sights and time.monotonic() < deadline:
+    started = time.monotonic()
+    while time.monotonic() - started < (DISCOVERY if sights else PATIENCE):
         listener.adapt()
         rclpy.spin_once(node, timeout_sec=CHECK_PERIOD)
     if not sights:
@@ -47,13 +49,16 @@ def first_sight(node: Node, topic: str, settings: Settings) -> Sight:
 
 def main() -> None:
     request, (program, *arguments) = json.loads(sys.argv[1]), sys.argv[2:]
-    settings = Settings().changed(request["parameters"])
-    topic = request["topics"].get(name := f"{settings.names[0]}/image_rect", name)
+    settings = Settings().changed(declared(request["parameters"]))
+    topics = [request["topics"].get(name := f"{camera}/image_rect", name) for camera in settings.names]
     rclpy.init(args=[program, *arguments], signal_handler_options=SignalHandlerOptions.NO)  # for rviz2's namespace
-    sight = first_sight(node := Node("prepare_rviz"), topic, settings)
+    sight = first_sight(node := Node("prepare_rviz"), topics[0], settings)
+    spaces = TfNamespaces(node, [node.resolve_topic_name(topic) for topic in topics], settings.tf_namespace).find()
+    if spaces and spaces[0] != ROOT:  # rviz2 can hear only one
+        arguments += ["--ros-args", *(word for name in TOPICS for word in ("-r", f"/{name}:={spaces[0]}{name}"))]
     node.destroy_node()
     rclpy.shutdown()
     config = yaml.safe_load((path := Path(arguments[arguments.index("-d") + 1])).read_text())
-    frame = fit(config, settings, topic, sight, request["frame"])
+    frame = fit(config, settings, topics[0], sight, request["frame"])
     path.write_text(yaml.safe_dump(config))
     os.execv(program, [program, *(["-f", frame] if frame else []), *arguments])

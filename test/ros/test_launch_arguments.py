@@ -6,6 +6,7 @@ pytest.importorskip("rclpy")
 from depth_enhance_ros.ros.calibration_node import CalibrationSettings
 from depth_enhance_ros.ros.launch_arguments import Arguments, declarations, plan_enhancer
 from depth_enhance_ros.ros.realsense_node import CameraSettings
+from depth_enhance_ros.stream.settings.parameter_file import declared
 from depth_enhance_ros.stream.settings.parameters import Settings
 
 
@@ -80,7 +81,7 @@ def test_a_bad_argument_is_refused_before_anything_starts(line, cause):
     ],
 )
 def test_a_driver_gives_its_topics_and_arguments_replace_them(line, depth, color, amplitude):
-    topics, settings = dict(plan(line).topics), Settings().changed(plan(line).parameters)
+    topics, settings = dict(plan(line).topics), Settings().changed(declared(plan(line).chosen))
     assert [topics.get(f"left/image_{kind}") for kind in ("rect", "color", "amplitude")] == [depth, color, amplitude]
     assert topics["left/camera_info"] == depth.removesuffix("/zstd").rpartition("/")[0] + "/camera_info"
     assert (settings.names, settings.cloud_color, settings.amplitude) == (("left",), bool(color), bool(amplitude))

@@ -117,7 +117,9 @@ def test_rviz_is_started_for_the_first_image(graph, tmp_path):
     request = json.dumps({"parameters": {}, "topics": {"left/image_rect": "depth"}, "frame": ""})
     words = request, rviz, "-d", layout, "--ros-args", "-r", f"__ns:={graph.namespace}"
     process, publisher = graph.run("-m", "depth_enhance_ros.executables", *words), graph.publisher("depth", "Image")
+    graph.publisher("tf_static", "Image")
     image = to_message("Image", samples.image(room(2.5)[0], side=1))
     graph.until(lambda: "given" in process.log, lambda: publisher.publish(image))
     before = yaml.safe_load(Path(layout).read_text())["Visualization Manager"]["Displays"][0]
     assert ("given -f right" in process.log, before["Topic"]["Value"], before["Max Value"]) == (True, "depth", 3)
+    assert f"-r /tf:={graph.namespace}/tf " in process.log

@@ -51,6 +51,7 @@ class Settings(InputSettings):
     )
     max_skew: float = setting(0.05, "Seconds by which the stamps of images taken together may differ", span=(0.0, 1.0))
     max_wait: float = setting(4.0, "The longest that a frame waits for anything, in seconds", span=(0.0, 10.0))
+    tf_namespace: str = setting("", "Whose TF to use, such as /robot1 or /; empty is the cameras' own", fixed=True)
     strength: float = setting(1.0, "Scales the assumed noise; higher smooths more", span=(0.0, MAX_STRENGTH))
     temporal: bool = setting(False, "Average in earlier frames where they still agree")
     refine: bool = setting(False, "Estimate and correct small errors of the cameras' poses and depth scales")
@@ -90,6 +91,7 @@ class Settings(InputSettings):
         if 0 < self.cloud_max_range <= self.cloud_min_range:
             raise ValueError("cloud.max_range must be above cloud.min_range, or 0")
         read_pose(self.pose, MAX_BASELINE)
+        check_namespace("tf_namespace", self.tf_namespace)
         object.__setattr__(self, "cameras", " ".join(words_of(self.cameras)))
         for name in self.names:
             if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
@@ -126,6 +128,11 @@ class Settings(InputSettings):
             with error_context(f"camera {camera}"):
                 by_camera[camera] = by_camera.get(camera, UNSET).changed({key: parameters[name]})
         return replace(settings, by_camera=by_camera)
+
+
+def check_namespace(name: str, value: str) -> None:
+    if not re.fullmatch(r"(/?[A-Za-z_]\w*)?(/[A-Za-z_]\w*)*/?", value, re.ASCII):
+        raise ValueError(f"{name} '{value}' is not a ROS name: use letters, digits, _ and /")
 
 
 def words_of(text: str) -> list[str]:
