@@ -1,6 +1,7 @@
 """Many bags in one run. Every scheduler and worker here listens on loopback alone."""
 
 import json
+import logging
 import os
 import shutil
 import signal
@@ -258,7 +259,8 @@ def test_a_worker_that_is_killed_midway_costs_no_bag(cluster, command, tmp_path,
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
-def test_a_scheduler_that_dies_is_named_and_another_run_finishes(how, cluster, command, tmp_path):
+def test_a_scheduler_that_dies_is_named_and_another_run_finishes(how, cluster, command, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     address, scheduler, *workers = cluster
     words = "bag", *(write_bag(tmp_path / name, 30, (0,)) for name in "abc"), "-o", (out := tmp_path / "out"), *FLAGS
     with ThreadPoolExecutor() as pool:
@@ -266,6 +268,7 @@ def test_a_scheduler_that_dies_is_named_and_another_run_finishes(how, cluster, c
         code, printed = command(*words, "--scheduler", address)
     faults = [fault for row in report(out).values() if row["state"] == "failed" for fault in row["faults"]]
     assert code != 0 and faults and all(f"scheduler at {address} died" in fault for fault in faults), printed
+    assert "Traceback" not in caplog.text + printed
     for worker in workers:
         worker.kill()
         worker.wait()

@@ -44,6 +44,9 @@ def connect(jobs: int, scheduler: str | None) -> Iterator[Any]:
     """A client of that scheduler, or else of `jobs` new processes that only this machine can reach."""
     distributed = _distributed()
     with ExitStack() as closer:
+        log = logging.getLogger("distributed.client")  # it has a traceback for a lost scheduler, which we report
+        closer.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         if not scheduler:
             closer.enter_context(sys.modules["dask"].config.set(LOCAL_CONFIG))
             resource_tracker.ensure_running()  # starting it within the block would let Ctrl-C through again
