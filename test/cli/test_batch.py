@@ -178,6 +178,15 @@ def test_two_dots_after_a_link_lead_where_the_shell_would_go(flags, command, tmp
     assert list(tmp_path.glob("disk/out/**/metadata.yaml")) and not (tmp_path / "out").exists()
 
 
+def test_a_bag_that_places_no_cloud_fails_alone_and_is_tried_again(command, tmp_path):
+    placed, unplaced = (write_bag(tmp_path / name, 2, (side,)) for side, name in enumerate("ab"))
+    words = "bag", placed, unplaced, "-o", (out := tmp_path / "out"), "--cloud-frame", "left", *FLAGS
+    for first in ("done", "skipped"):
+        code, printed = command(*words)
+        assert (code, states(out), (out / "b").exists()) == (3, {"a": first, "b": "failed"}, False)
+        assert "b: no cloud could be placed" in printed and "TF does not link 'left' and 'right'" in printed
+
+
 def test_an_input_is_never_replaced(command, tmp_path):
     inputs = [write_bag(tmp_path / name, 1, (0,)) for name in "ab"]
     before = [files(bag) for bag in inputs]
