@@ -73,7 +73,7 @@ def converted(name: str, each: Field[Any], value: Any) -> Any:
         value, (low, high) = number(name, value), each.metadata["span"] or (-math.inf, math.inf)
         if kind is int and not value.is_integer():
             raise ValueError(f"{name} must be a whole number, not {value:g}")
-        allowed = low <= value <= high
+        value, allowed = kind(value), low <= value <= high
     if not allowed:
         raise ValueError(f"{name} must be {constraint(each)}, not {value!r}")
     return kind(value)
