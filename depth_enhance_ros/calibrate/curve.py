@@ -37,7 +37,9 @@ def fit_curve(depths: Array, sigmas: Array, errors: Array, grows: bool) -> Curve
         if depths.size > len(free):
             curve, cost = _fit(free, depths, sigmas, errors)
             credible = curve.scatter < max(LOOSE_FIT if span >= WIDE else CLOSE_FIT, 1.3 * np.median(errors))
-            if credible and cost < min(WORTH * least, least - SIGNIFICANT):
+            # Time-of-flight clusters scatter widely with their surfaces' light, and fit no curve closely.
+            trend = span >= WIDE and "mu" not in free and cost < least - 10 * SIGNIFICANT
+            if trend or (credible and cost < min(WORTH * least, least - SIGNIFICANT)):
                 best, least = curve, cost
     return best
 

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="SCENE",
         help=f"Middlebury folders, or {', '.join(SOLIDS)} (default: those); folders of real depth with truth; "
-        "or, for still and weave, images in millimetres",
+        "or, for still, obstacles and weave, images in millimetres",
     )
     parser.add_argument("--measure", choices=["simulated", *MEASURES], help="default: simulated or truth, by SCENE")
     parser.add_argument(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.checks import error_context
 from ..enhance.enhancer import SOLVERS, Enhancer
+from ..evaluate.floors import obstacles_kept
 from ..evaluate.isotropy import SHAPE, faint_ridges, weave
 from ..evaluate.librealsense import Filters
 from ..evaluate.pictures import write_comparison
@@ -69,6 +70,15 @@ def _weave(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows
             yield from ((path.stem, m, {"weave": weave(frame, partial(new, m, None, frame.shape))}) for m in methods)
 
 
+def _obstacles(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows:
+    for path in map(Path, args.scenes):
+        frame = read_depth(path)
+        with error_context(path):
+            for method in methods:
+                rows = obstacles_kept(frame, partial(new, method, None, frame.shape), args.seed)
+                yield from ((f"{path.stem} {kind}", method, figures) for kind, figures in rows)
+
+
 def _faint(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows:
     for method in methods:
         rng = np.random.default_rng(args.seed)
@@ -79,7 +89,7 @@ def _faint(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows
         )
 
 
-MEASURES = {"truth": _truth, "still": _still, "weave": _weave, "faint": _faint}
+MEASURES = {"truth": _truth, "still": _still, "obstacles": _obstacles, "weave": _weave, "faint": _faint}
 
 
 def simulated_sensor(name: str) -> Sensor:

@@ -6,10 +6,11 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..estimation.estimator import NoiseEstimator
+from ..estimation.gain import FINE_BELOW, LocalGain
 from ..estimation.inverse_depth import InverseDepth
 from ..geometry.camera import Camera
 from ..sensor.model import Sensor
-from .decimation import decimated
+from .grid.solver import levels_for
 from .readings import amplitude_image, check_unit, float_image, rounding_unit
 from .refine.correction import Correction
 from .refine.corrector import Corrector
@@ -19,10 +20,11 @@ from .view import View
 class CameraInput:
     """A view lasts until the next image."""
 
-    def __init__(self, index: int, name: str, sensor: Sensor, decimate: int) -> None:
-        self._index, self._name, self._sensor, self._decimate = index, name, sensor, decimate
+    def __init__(self, index: int, name: str, sensor: Sensor) -> None:
+        self._index, self._name, self._sensor = index, name, sensor
         self.estimator = NoiseEstimator(sensor)
         self._raw, self._changed, self._corrector = InverseDepth(), InverseDepth(), Corrector()
+        self._gain = LocalGain((1, 1))
         self._in_metres = False  # a unit belongs to a stream, so one frame that made sense settles it
 
     def read(
@@ -39,8 +41,11 @@ class CameraInput:
         unit = rounding_unit(inverse.depth)
         noise = self.estimator.update(inverse, unit)
         view = View(self._index, inverse.depth, camera, self.estimator.sensor, unit, pose, noise=noise, inverse=inverse)
-        if self._decimate > 1:
-            view = decimated(view, self._decimate)
+        if amplitude is not None or (view.correlation < FINE_BELOW and levels_for(view)):
+            if self._gain.shape != pixels.shape:
+                self._gain = LocalGain(pixels.shape)
+            view = replace(view, gain=self._gain.measure(inverse, view.terms, view.grain, amplitude))
+            self.estimator.warnings += [self._gain.warning] if self._gain.warning else []
         corrected = self._corrector.apply(view, correction)
         if corrected.depth is not inverse.depth:
             self._changed.load(corrected.depth)

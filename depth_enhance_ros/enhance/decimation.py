@@ -1,7 +1,9 @@
-"""Smaller images, each pixel the mean of a block's readings that lie on one surface."""
+"""Smaller images of the enhanced depth, each pixel the mean of those in its block that lie on one surface.
+
+That is the surface that most of the block shows, unless a thin part or a narrow gap would be lost by it.
+"""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -10,15 +12,15 @@ from ..common.jit import kernel
 from ..geometry.camera import Camera
 from ..sensor.terms import Terms, variance_at
 from ..simd.memory import load, store
-from ..simd.padded import LINE
-from ..simd.vector import WIDTH, absolute, maximum, minimum, splat, sqrt, where
-from .fusion.observation import pooled_shares
-from .view import View
+from ..simd.padded import LINE, Layout, layout_of, new_images
+from ..simd.vector import WIDTH, Vector, absolute, maximum, minimum, splat, sqrt, where
+from .view import Estimate, View
 
 MAX_FACTOR = 8
 SAME_SURFACE = 4.5  # standard deviations
 SLOPE = 0.003  # and this share of the depth for each pixel of the block's side
-COARSENING = 1.4  # who decimates wants time saved, and the solver would otherwise keep the nodes that it had
+STANDS_OUT = 2.0  # standard deviations, from the blocks on both sides. The solver has removed the noise
+MIN_PIXELS = 2  # of a thin part in a block; one alone is a stray reading
 
 
 def decimated_camera(camera: Camera, factor: int) -> Camera:
@@ -32,59 +34,116 @@ def decimated_camera(camera: Camera, factor: int) -> Camera:
     )
 
 
-def any_in_block(mask: Array, factor: int) -> Array:
-    """For each pixel of the decimated image, whether `mask` holds for any of its block."""
-    height, width = (side // factor * factor for side in mask.shape)
-    parts = [mask[down:height:factor, across:width:factor] for down in range(factor) for across in range(factor)]
-    return reduce(np.logical_or, parts)
+def check_decimation(shape: tuple[int, ...], factor: int) -> None:
+    if min(shape) < factor:
+        raise ValueError(f"decimate is {factor}, but the image is only {shape[1]}x{shape[0]}")
 
 
-def decimated(view: View, factor: int) -> View:
+def decimated(view: View, estimate: Estimate, factor: int) -> Estimate:
     """Rows and columns that make no whole block are left out."""
-    height, width = (side // factor for side in view.depth.shape)
-    if not height or not width:
-        raise ValueError(f"decimate is {factor}, but the image is only {view.depth.shape[1]}x{view.depth.shape[0]}")
-    depth, lines = np.empty((height, width), np.float32), np.ones((factor**2 + 1, -(-width // LINE) * LINE), np.float32)
-    _pool(view.depth, factor, view.terms, lines, depth)
-    noise, share = view.sensor.noise, pooled_shares(view, factor)[0] ** 0.5
-    noise = replace(noise, alpha=noise.alpha * share, kappa=noise.kappa * share, correlation=view.correlation / factor)
-    return replace(
-        view,
-        depth=depth,
-        camera=decimated_camera(view.camera, factor),
-        sensor=replace(view.sensor, noise=noise),
-        noise=replace(view.noise, tile=view.noise.tile / factor, correlation=None, grain=None, coarsening=COARSENING),
-    )
+    height, width = (side // factor for side in estimate.depth.shape)
+    depth, lines = np.empty((height, width), np.float32), np.ones((factor**2, -(-width // LINE) * LINE), np.float32)
+    layout = layout_of((height, width))
+    main, near, far, spread = new_images(layout, 4)
+    _pool(estimate.depth, factor, view.terms, lines, layout, main, near, far, spread)
+    _choose(main, near, far, spread, layout, depth)
+
+    def sigma() -> Depth:
+        _pool_errors(estimate.depth, estimate.sigma(), factor, depth, out := np.empty_like(depth))
+        return out
+
+    return Estimate(depth, sigma)
 
 
 @kernel
-def _pool(depth: Depth, factor: int, terms: Terms, lines: Array, out: Depth) -> None:
-    """The surface is that of the reading nearest to the block's mean, which is the one that most of them show."""
-    size, pitch = factor * factor, lines.shape[1]
-    for row in range(out.shape[0]):
+def _mean_around(lines: Array, column: int, centre: Vector, reach: Vector, least: int) -> Vector:
+    """Of each block's values within `reach` of `centre`; 0 if they are fewer than `least`."""
+    count, total = splat(0.0), splat(0.0)
+    for at in range(column, lines.size, lines.shape[1]):
+        w = load(lines, at)
+        same = minimum(w, reach - absolute(w - centre))
+        count += same > 0.0
+        total += where(same, w, 0.0)
+    return where(count - (least - 0.5), total / count, 0.0)
+
+
+@kernel
+def _pool(
+    depth: Depth,
+    factor: int,
+    terms: Terms,
+    lines: Array,
+    layout: Layout,
+    main: Array,
+    near: Array,
+    far: Array,
+    spread: Array,
+) -> None:
+    """Each block's inverse depths: on its main surface, which is nearest to its mean; its nearest; and its farthest."""
+    (height, width, pitch, origin), (size, length) = layout, lines.shape
+    for row in range(height):
         for k in range(size):
             source, line = depth[row * factor + k // factor, k % factor :], lines[k]
-            for column in range(out.shape[1]):
+            for column in range(width):
                 line[column] = source[np.uint64(column * factor)]
-        for column in range(0, pitch, WIDTH):
-            count, total = splat(0.0), splat(0.0)
-            for at in range(column, size * pitch, pitch):
+            line[width:] = np.nan
+        for column in range(0, width, WIDTH):
+            count, total, most, least = splat(0.0), splat(0.0), splat(0.0), splat(1e9)
+            for at in range(column, size * length, length):
                 w = maximum(1.0 / load(lines, at), 0.0)
                 store(lines, at, w)
-                count += w > 0.0
-                total += w
-            mean, nearest, least = total / count, splat(0.0), splat(1e9)
-            for at in range(column, size * pitch, pitch):
+                count, total = count + (w > 0.0), total + w
+                most, least = maximum(w, most), minimum(where(w, w, 1e9), least)
+            mean, typical, closest = total / count, splat(0.0), splat(1e9)
+            for at in range(column, size * length, length):
                 w = load(lines, at)
                 miss = where(w, absolute(w - mean), 1e9)
-                nearest, least = where(least - miss, w, nearest), minimum(miss, least)
-            reach = sqrt(variance_at(terms, (1.0, 1.0), nearest)) * SAME_SURFACE + nearest * (SLOPE * factor)
-            count, total = splat(0.0), splat(0.0)
-            for at in range(column, size * pitch, pitch):
-                w = load(lines, at)
-                same = minimum(w, reach - absolute(w - nearest))
-                count += same > 0.0
-                total += where(same, w, 0.0)
-            store(lines, size * pitch + column, count / total)
+                typical, closest = where(closest - miss, w, typical), minimum(miss, closest)
+            sigma, at = sqrt(variance_at(terms, (1.0, 1.0), typical)), origin + row * pitch + column
+            store(main, at, _mean_around(lines, column, typical, sigma * SAME_SURFACE + typical * (SLOPE * factor), 1))
+            store(near, at, _mean_around(lines, column, most, sigma * STANDS_OUT + (most - mean) * 0.1, MIN_PIXELS))
+            store(far, at, _mean_around(lines, column, least, sigma * STANDS_OUT + (mean - least) * 0.1, MIN_PIXELS))
+            store(spread, at, sigma * STANDS_OUT)
+
+
+@kernel
+def _stands_out(main: Array, at: int, across: int, along: int, w: float, sign: float, margin: float) -> bool:
+    """Whether `w` is beyond both blocks beside `at`, by more than their slope in the other direction explains."""
+    slope = np.inf
+    for side in (at - across, at + across):
+        for end in (side - along, side + along):
+            if main[side] > 0 and main[end] > 0:
+                slope = min(slope, abs(main[end] - main[side]))
+    for side in (at - across, at + across):
+        if sign * (w - main[side]) < margin + (slope if slope < np.inf else 0.0):
+            return False
+    return True
+
+
+@kernel
+def _choose(main: Array, near: Array, far: Array, spread: Array, layout: Layout, out: Depth) -> None:
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for column in range(width):
+            at = origin + row * pitch + column
+            chosen, margin = main[at], spread[at]
+            for w, sign in ((far[at], -1.0), (near[at], 1.0)):  # what is near matters most
+                differs = w > 0 and sign * (w - main[at]) > margin / 4
+                if differs and (
+                    _stands_out(main, at, 1, pitch, w, sign, margin) or _stands_out(main, at, pitch, 1, w, sign, margin)
+                ):
+                    chosen = w
+            out[row, column] = 1 / chosen if chosen > 0 else np.nan
+
+
+@kernel
+def _pool_errors(depth: Depth, sigma: Depth, factor: int, pooled: Depth, out: Depth) -> None:
+    """Neighbours' errors are alike, so they do not average out. In inverse depth they are alike across edges too."""
+    for row in range(out.shape[0]):
         for column in range(out.shape[1]):
-            out[row, column] = lines[size, column]
+            count, total = 0, 0.0
+            for i in range(row * factor, (row + 1) * factor):
+                for j in range(column * factor, (column + 1) * factor):
+                    if depth[i, j] > 0:
+                        count, total = count + 1, total + sigma[i, j] / depth[i, j] ** 2
+            out[row, column] = total / max(count, 1) * pooled[row, column] ** 2

@@ -14,7 +14,7 @@ from ..estimation.estimator import NoiseEstimator
 from ..geometry.rig import Rig, as_list
 from ..sensor.model import Sensor
 from .camera_input import CameraInput
-from .decimation import MAX_FACTOR, any_in_block, decimated_camera
+from .decimation import MAX_FACTOR, check_decimation, decimated, decimated_camera
 from .fill import fill_holes
 from .fusion.history import History
 from .grid.solver import GridSolver
@@ -75,7 +75,7 @@ class Enhancer:
         self._rig: Rig = rig
         self._workers: Workers = Workers(int(threads))
         names = [f"depths[{index}]" for index in range(len(sensors))] if rig.kind == "general" else SIDES
-        self._inputs: list[CameraInput] = [CameraInput(k, names[k], each, decimate) for k, each in enumerate(sensors)]
+        self._inputs: list[CameraInput] = [CameraInput(k, names[k], each) for k, each in enumerate(sensors)]
         self._decimate: int = int(decimate)
         self._histories: list[History] = [History() for _ in rig.cameras] if temporal else []
         self._solver: GridSolver | RowsSolver = SOLVERS[method](self._histories)
@@ -137,6 +137,7 @@ class Enhancer:
 
         def read(k: int, helpers: Workers) -> tuple[View, View]:
             view, corrected = self._inputs[k].read(images[k], rig.cameras[k], rig.poses[k], corrections[k], infrared[k])
+            check_decimation(view.depth.shape, self._decimate)
             self._solver.observe(corrected, strength, helpers)
             return view, corrected
 
@@ -155,12 +156,13 @@ class Enhancer:
                 for view, estimate in zip(views, estimates, strict=True)
             ]
             self._refiner.observe(frames, stamp)
-        if self._fill:
+        if self._fill or self._decimate > 1 or any(view.noise.doubt for view in corrected):
             triples = list(zip(corrected, estimates, images.values(), strict=True))
-            estimates = self._workers.map(lambda each: self._filled(*each), triples)
+            estimates = self._workers.map(lambda each: self._finished(*each), triples)
         refined = [correction.refined(pose) for pose, correction in zip(rig.poses, corrections, strict=True)]
         if self._decimate > 1:
             rig = replace(rig, cameras=tuple(decimated_camera(camera, self._decimate) for camera in rig.cameras))
+            corrected = [replace(view, camera=rig.cameras[view.index]) for view in corrected]
         return Result(rig, refined, corrected, estimates)
 
     def enhance(self, left: ArrayLike, right: ArrayLike | None = None, *, stamp: float | None = None) -> Result:
@@ -185,9 +187,12 @@ class Enhancer:
         for history in self._histories:
             history.forget()
 
-    def _filled(self, view: View, estimate: Estimate, image: ArrayLike) -> Estimate:
-        blocked = any_in_block(out_of_range(image, view.sensor), self._decimate)
-        return fill_holes(view, estimate, blocked, -(-self._fill // self._decimate))
+    def _finished(self, view: View, estimate: Estimate, image: ArrayLike) -> Estimate:
+        if view.noise.doubt:
+            estimate = estimate.no_surer_than(view.noise.doubt)
+        if self._fill:
+            estimate = fill_holes(view, estimate, out_of_range(image, view.sensor), self._fill)
+        return decimated(view, estimate, self._decimate) if self._decimate > 1 else estimate
 
     def _enhance_sides(self, depths: list[ArrayLike | None], stamp: float | None) -> Result:
         count = len(self._rig.cameras)

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..common.arrays import Array, Depth
 from ..estimation.estimator import FrameNoise
+from ..estimation.grain import difference_share
 from ..estimation.inverse_depth import InverseDepth
 from ..geometry.camera import Camera
 from ..geometry.poses import relative_pose
 from ..sensor.model import Sensor
-from ..sensor.noise import second_difference_share
 from ..sensor.terms import Terms, rounding_share, terms_of
 from .readings import SAMPLES, sample
 
@@ -29,6 +29,7 @@ class View:
     refined: bool = False  # the pose and the depth scale need no further correction
     noise: FrameNoise = field(default_factory=FrameNoise)
     inverse: InverseDepth = field(default_factory=InverseDepth)  # `depth` as kernels take it
+    gain: Array | None = None  # of the noise over the sensor's, as LocalGain gives it
 
     @property
     def correlation(self) -> float:
@@ -45,11 +46,15 @@ class View:
         return rounding_share(self.terms, sample(self.depth, SAMPLES // 4))
 
     @cached_property
+    def noise_in_pixels(self) -> float:
+        """The noise at the view's typical depth, over the width of a pixel there."""
+        z = float(np.mean(depths)) if (depths := sample(self.depth, SAMPLES // 4)).size else 1.0
+        return float(self.sensor.noise.sigma(z)) / z * abs(self.camera.fx)
+
+    @cached_property
     def grain(self) -> float:
         """The share of a reading's standard deviation that second differences between neighbours show."""
-        if self.noise.grain is not None:
-            return self.noise.grain
-        return (self.rounding + (1 - self.rounding) * second_difference_share(self.correlation, 1)) ** 0.5
+        return max(difference_share(self.inverse.image, self.inverse.layout, self.terms), self.rounding, 1e-4) ** 0.5
 
     def pose_in(self, other: "View") -> Array:
         """The 4x4 that takes this camera's points to the other one's frame."""
@@ -60,3 +65,7 @@ class View:
 class Estimate:
     depth: Depth  # a fresh array, NaN exactly where the view is
     sigma: Callable[[], Depth]  # may be called long after, so it must not lean on reused buffers
+
+    def no_surer_than(self, error: float) -> "Estimate":
+        """`error` is of inverse depth."""
+        return Estimate(self.depth, lambda: np.maximum(self.sigma(), np.float32(error) * self.depth**2))

@@ -1,44 +1,47 @@
-"""One camera's noise: its sensor's figures from frame after frame, and how each frame departs from them."""
+"""One camera's noise: its sensor's figures, from frame after frame."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.arrays import Array
 from ..sensor.model import Sensor
 from ..sensor.quantizers import Quantizer, UniformQuantizer
 from ..sensor.terms import terms_of
 from .frame_difference import ChangingNoise, FrameDifference
-from .gain import local_gain
 from .inverse_depth import InverseDepth
 from .levels import FINEST
 from .local_noise import LocalNoise, local_noise
 from .noise_curve import NoiseCurve
 from .quantizer import find_quantizer
-from .variogram import TILE, variograms
+from .variogram import quiet_level, variograms
 
 # Frames are counted and no clock is read, so that a recording gives what the live camera gave.
 KEPT = 0.88  # of the earlier frames' weight, at each update
 SETTLING = 8  # frames, each of which updates the estimate
-UPDATE_EVERY = {True: 3, False: 6}  # later frames: if the estimate is in use, and if it is only reported
-# The first frames, and how often later ones, at which the quantizer is looked for and frames are compared.
-QUANTIZER_DUE, DIFFERENCE_DUE = ((1, 4), 30), ((1, 3), 6)
+UPDATE_EVERY = 6  # later frames
+QUANTIZER_DUE = (1, 4), 30  # the first frames, and how often later ones, at which the quantizer is looked for
+DIFFERENCE_DUE = (1, 3), UPDATE_EVERY  # and at which frames are compared
 LEAST_NOISE = 0.03  # of the rounding error; less cannot be told from none
 MISTAKEN = 0.2  # log2. Frames that seem this much noisier than their differences allow show shape that passes for noise
 UNSURE = 0.6  # log2. Where the estimate's own spread is wider than this, too little noise is the safer mistake
-# In log2, departures from the sensor's figures below about this are ignored: from estimated ones, and given ones.
-IGNORED = {True: 0.1, False: 0.25}
+# Relief above this, in inverse depth, is more than a camera's usual noise. It is noise all the same if it recurs in
+# the next frame by less than FRESH, and it is shape beyond doubt from FIXED on.
+ORDINARY, FRESH, FIXED = 0.004, 0.62, 0.85
+UNEXPLAINED = 3.0  # times the estimate. If even the quietest tiles show that much between near pixels, it is in doubt
+TOO_FEW = "auto cannot tell its noise from so few readings, so its depth is hardly smoothed; name a sensor"
+IN_DOUBT = (
+    "auto cannot tell its noise from the scene's shape, so its depth is hardly smoothed and its sigma is large; "
+    "show it a flat surface, or name a sensor"
+)
+UNKNOWN = 0.01  # the doubt, in inverse depth, before any estimate
 
 
 @dataclass(frozen=True)
 class FrameNoise:
-    gain: Array = field(default_factory=lambda: np.ones((1, 1), np.float32))  # of each tile's noise over the sensor's
-    tile: float = TILE  # pixels
     correlation: float | None = None  # where it is not the sensor's
-    grain: float | None = None  # as in LocalNoise, where it was measured
     estimated: bool = False  # whether the correlation can vary from frame to frame
     fixed_share: float = 0.0  # as the latest frames show it
-    coarsening: float = 1.0  # how much sooner than usual the solver goes to a coarser grid
+    doubt: float = 0.0  # the noise, in inverse depth, that there may be though the estimate has far less
 
 
 class NoiseEstimator:
@@ -50,7 +53,7 @@ class NoiseEstimator:
         self.warnings: list[str] = []  # what holds of the latest frame
         self._quantizer: Quantizer = UniformQuantizer(FINEST)
         self._curve, self._difference = NoiseCurve(), FrameDifference()
-        self._frames, self._shape = 0, (0, 0)
+        self._frames, self._shape, self._doubt, self._recurrence = 0, (0, 0), 0.0, FRESH
         self._means: dict[str, tuple[float, float]] = {}  # weighted sums, and their weights
 
     @property
@@ -59,36 +62,50 @@ class NoiseEstimator:
         return (self.estimate or replace(self._given, auto=False)) if self._given.auto else self._given
 
     def update(self, inverse: InverseDepth, unit: float) -> FrameNoise:
-        depth = inverse.depth
+        depth, self.warnings = inverse.depth, []
         if depth.shape != self._shape:  # another mode of the camera has other noise
             self._frames, self._shape, self._curve, self._means = 0, depth.shape, NoiseCurve(), {}
             self._difference, self._quantizer = FrameDifference(), UniformQuantizer(FINEST)
-        frame, auto = self._frames, self._given.auto
+            self._doubt, self._recurrence = 0.0, FRESH
+        frame, auto, spacing = self._frames, self._given.auto, inverse.density**-0.5
         if _is_due(frame, *QUANTIZER_DUE):
             self._quantizer = find_quantizer(depth, unit, self._quantizer)
-        terms = terms_of(replace(self._given, quantizer=self._quantizer) if auto else self._given, unit)
-        if (local := local_noise(tiles := variograms(inverse.image, inverse.layout, terms))) is None:
-            return FrameNoise()
+        if (frame < SETTLING or frame % UPDATE_EVERY == 0) and not self._measure(inverse, unit):
+            guessing = auto and self.estimate is None
+            self.warnings += [TOO_FEW] if guessing and (depth > 0).any() else []
+            return FrameNoise(doubt=UNKNOWN * guessing)
+        self.warnings += [IN_DOUBT] if self._doubt else []
         self._frames += 1
-        if _is_due(frame, *DIFFERENCE_DUE) and (changing := self._difference.measure(inverse, local, terms)):
-            self._note(changing)
-        if _is_due(frame + 1, *DIFFERENCE_DUE):
+        if _is_due(self._frames, *DIFFERENCE_DUE):
             self._difference.keep(inverse)
-        local = self._without_shape(local) if auto else local
-        if due := frame < SETTLING or frame % UPDATE_EVERY[auto] == 0:
-            self._fit(local if auto else self._without_shape(local), unit, KEPT if frame < SETTLING else KEPT**2)
-        sensor, spacing = self.sensor, inverse.density**-0.5
-        correlation = sensor.noise.correlation
+        correlation = self.sensor.noise.correlation
         # A file describes the camera's own pixels, which may or may not have been spread out.
         if spacing > 1 and not auto:
-            correlation = min(max(local.correlation, correlation), (correlation + 0.5) * spacing)
-        rough_shape = auto and self._latest("excess") > MISTAKEN
-        gain, departure = local_gain(tiles, local, terms_of(sensor, unit), correlation, IGNORED[auto], not rough_shape)
-        if due:
-            ratio = 2 ** self._mean("departure", departure, KEPT)
-            self.ratio = ratio if frame >= SETTLING // 2 else None
-        grain = self._mean("grain", local.grain, KEPT) if auto else local.grain
-        return FrameNoise(gain, TILE, correlation, grain, auto or spacing > 1, self._latest("fixed"))
+            correlation = min(max(self._latest("correlation"), correlation), (correlation + 0.5) * spacing)
+        return FrameNoise(correlation, auto or spacing > 1, self._latest("fixed"), self._doubt)
+
+    def _measure(self, inverse: InverseDepth, unit: float) -> bool:
+        """Update the estimate, if the frame has enough readings."""
+        given, frame = self._given, self._frames
+        terms = terms_of(replace(given, quantizer=self._quantizer) if given.auto else given, unit)
+        tiles = variograms(inverse.image, inverse.layout, terms)
+        relief = quiet_level(tiles, 3)
+        if (self._doubt or relief > ORDINARY) and (found := self._difference.recurrence(inverse)) is not None:
+            if found < FRESH <= self._recurrence:  # the earlier frames took noise for shape
+                self._curve, self._means = NoiseCurve(), {}
+            self._recurrence = found
+        octaves = float(np.log2(max(relief / ORDINARY, 1.0))) * (self._recurrence < FRESH)
+        if (local := local_noise(tiles, octaves)) is None:
+            return False
+        if changing := self._difference.measure(inverse, local, terms, octaves):
+            self._note(changing)
+        self._fit(local if octaves else self._without_shape(local), unit, KEPT if frame < SETTLING else KEPT**3)
+        assumed = float(self.sensor.spread(self.depth, unit)) / self.depth**2
+        unexplained = given.auto and quiet_level(tiles, 2) > UNEXPLAINED * assumed and self._recurrence < FIXED
+        self._doubt = relief * unexplained
+        if frame >= SETTLING // 2 and self.estimate:
+            self.ratio = float(self.estimate.spread(self.depth, unit) / self.sensor.spread(self.depth, unit))
+        return True
 
     def _note(self, changing: ChangingNoise) -> None:
         if "excess" not in self._means and changing.log_excess > MISTAKEN:
@@ -96,7 +113,6 @@ class NoiseEstimator:
         self._mean("excess", changing.log_excess, KEPT**3)
         self._mean("fixed", 1 - 4 ** (changing.log_share + changing.log_excess), KEPT)
         self._mean("changing correlation", changing.correlation, KEPT**3)
-        self._mean("changing grain", changing.grain, KEPT**3)
 
     def _without_shape(self, local: LocalNoise) -> LocalNoise:
         """Less what the differences between frames show to be shape, or what one frame leaves in doubt."""
@@ -109,7 +125,6 @@ class NoiseEstimator:
             local,
             log_spread=local.log_spread - np.float32(max(excess, 2 * unsure)),
             correlation=local.correlation + share * (self._latest("changing correlation") - local.correlation),
-            grain=local.grain + share * (self._latest("changing grain") - local.grain),
         )
 
     def _fit(self, local: LocalNoise, unit: float, kept: float) -> None:

@@ -7,9 +7,10 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.jit import kernel
 from ..sensor.terms import Terms
-from ..simd.padded import aligned
+from ..simd.padded import aligned, pixels
 from .inverse_depth import InverseDepth
 from .local_noise import LocalNoise, local_noise
+from .recurrence import recurrence
 from .variogram import variograms
 
 # A camera's whole noise is at most this many times the changing part, by that part's correlation. A stereo matcher's
@@ -21,7 +22,6 @@ CORRELATIONS, MOST_OVER_CHANGING = (0.2, 0.8, 1.5, 3.5), (1.15, 1.6, 1.6, 4.0)
 class ChangingNoise:
     log_share: float  # log2 of its standard deviation over that of all that one frame seems to have
     correlation: float
-    grain: float
 
     @property
     def log_excess(self) -> float:
@@ -38,19 +38,25 @@ class FrameDifference:
             self._image = aligned(inverse.image.size)
         self._image[:], self._held = inverse.image, True
 
-    def measure(self, inverse: InverseDepth, local: LocalNoise, terms: Terms) -> ChangingNoise | None:
+    def recurrence(self, inverse: InverseDepth) -> float | None:
+        """Of the kept frame's relief in this one. Call it before `measure`, which uses that frame up."""
+        if not self._held:
+            return None
+        return recurrence(*(pixels(image, inverse.layout) for image in (self._image, inverse.image)))
+
+    def measure(self, inverse: InverseDepth, local: LocalNoise, terms: Terms, octaves: float) -> ChangingNoise | None:
         """Against the frame that was kept. None without one, or if the same frame was sent twice."""
-        held, self._held = self._held and self._image.shape == inverse.image.shape, False
+        held, self._held = self._held, False
         wall = np.average(local.nearness, weights=local.weight)
         if not held or not _onto_wall(self._image, inverse.image, np.float32(wall)):
             return None
-        if (changing := local_noise(variograms(self._image, inverse.layout, terms))) is None:
+        if (changing := local_noise(variograms(self._image, inverse.layout, terms), octaves)) is None:
             return None
         weights = changing.weight * local.weight / (changing.weight + local.weight + 1e-9)
         if not weights.any():
             return None
         log_share = float(np.average(changing.log_spread - local.log_spread, weights=weights))
-        return ChangingNoise(log_share, changing.correlation, changing.grain)
+        return ChangingNoise(log_share, changing.correlation)
 
 
 @kernel

@@ -1,64 +1,85 @@
-"""How far each tile's noise departs from its sensor's figures."""
+"""Noise that changes from one pixel to the next, as a time-of-flight camera's does with the light that returns.
 
-import numpy as np
+Such noise is fine-grained, and shape seldom is. So the bends between neighbouring pixels tell how noisy each place is.
+"""
+
 
 from ..common.arrays import Array
 from ..common.jit import kernel
 from ..sensor.terms import Terms, variance_at
-from ..simd.vector import WIDTH, lane_sum, splat
-from .local_noise import LN2, LocalNoise
-from .noisy_surfaces import surface_excess
+from ..simd.filters import blur_in_place
+from ..simd.memory import load, store
+from ..simd.padded import Layout, halved, new_images, pixels
+from ..simd.vector import WIDTH, absolute, arange, clip, evens, minimum, odds, sqrt, where
+from .amplitude import amplitude_gain
+from .inverse_depth import InverseDepth
+from .multipath import Multipath
 
-LEAST, MOST = 0.5, 4.0
-NEIGHBOURS = 0.15  # their weight; a tile that is full of edges or holes goes by them
+FINE_BELOW = 2.0  # the correlation, in pixels, up to which noise has enough grain to go by
+TYPICAL = 1.2  # the mean of the lesser of two bends, in standard deviations of the grain
+# Over that: bends from which a place counts as noisier, that count no more, and that are edges.
+MARGIN, CLIPPED, EDGE = 1.5, 8.0, 30.0
+STEEPNESS, MOST = 3.0, 8.0  # blurring dilutes a small dark patch, and its bias grows faster than its noise
 
 
-def local_gain(
-    tiles: Array, local: LocalNoise, terms: Terms, correlation: float, ignored: float, surfaces: bool = True
-) -> tuple[Array, float]:
-    """Each tile's noise over the sensor's, as far as the tile is sure of it; and the mean log2 of that ratio.
+class LocalGain:
+    """Each place's noise over the sensor's, at the even rows and columns."""
 
-    Departures of up to about `ignored`, in log2, do not count. `surfaces` also follows noisy_surfaces.py.
-    """
-    expected, rounding, gain = np.empty((3, *local.weight.shape), np.float32)
-    _expect(local.nearness, terms, expected, rounding)
-    excess, level = surface_excess(tiles, expected, correlation)
-    return gain, _gain(local.log_spread - expected, local.weight, excess * surfaces, level, rounding, ignored, gain)
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape, self.layout = shape, halved(shape)
+        self._bends, self._excess, self._scratch, self._light, self._gain = new_images(self.layout, 5)
+        self._multipath = Multipath(self.layout)
+        self.warning: str | None = None  # why the last amplitude image was of no use
+
+    def measure(self, inverse: InverseDepth, terms: Terms, grain: float, amplitude: Array | None) -> Array:
+        """A padded image, which lasts until the next call."""
+        layout, light, self.warning = self.layout, self._light[:0], None
+        _bends(inverse.image, inverse.layout, terms, 1 / (TYPICAL * grain), self._bends, layout)
+        if amplitude is not None:
+            nearness = pixels(inverse.image, inverse.layout)[::2, ::2]
+            gain = amplitude_gain(amplitude[::2, ::2], nearness, pixels(self._bends, layout))
+            if isinstance(gain, str):
+                self.warning = gain
+            else:
+                pixels(light := self._light, layout)[:] = gain
+        _excess(self._bends, light, layout, self._excess)
+        blur_in_place(self._excess, layout, (1, 2), self._scratch)
+        _gain(self._excess, light, layout, self._gain)
+        if amplitude is not None and light.size:
+            self._multipath.raise_gain(nearness, amplitude[::2, ::2], terms, self._gain)
+        return self._gain
 
 
 @kernel
-def _expect(nearness: Array, terms: Terms, log_spread: Array, rounding: Array) -> None:
-    """What the sensor says of each tile, and rounding's share of that variance."""
-    for i in range(nearness.shape[0]):
-        for j in range(nearness.shape[1]):
-            w = splat(nearness[i, j])
-            variance = lane_sum(variance_at(terms, (1.0, 1.0), w))
-            log_spread[i, j] = np.log(variance / WIDTH) / (2 * LN2)
-            rounding[i, j] = lane_sum(variance_at(terms, (0.0, 1.0), w)) / variance
+def _bends(image: Array, fine: Layout, terms: Terms, scale: float, out: Array, layout: Layout) -> None:
+    """The lesser of those along the row and the column, which an edge along either does not reach; or -1."""
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for column in range(0, width, WIDTH):
+            at = fine[3] + 2 * (row * fine[2] + column)
+            low, high = load(image, at), load(image, at + WIDTH)
+            west, w, east = evens(load(image, at - 1), load(image, at + WIDTH - 1)), evens(low, high), odds(low, high)
+            north = evens(load(image, at - fine[2]), load(image, at - fine[2] + WIDTH))
+            south = evens(load(image, at + fine[2]), load(image, at + fine[2] + WIDTH))
+            bend = minimum(absolute(west + east - w - w), absolute(north + south - w - w))
+            bend = bend * scale / sqrt(variance_at(terms, (1.0, 1.0), w))
+            store(out, origin + row * pitch + column, where(minimum(w, EDGE - bend), bend, -1.0))
 
 
 @kernel
-def _gain(
-    departures: Array, weights: Array, excess: Array, level: Array, rounding: Array, ignored: float, gain: Array
-) -> float:
-    (down, across), all_weights, all_departures = gain.shape, 0.0, 0.0
-    for i in range(down):
-        for j in range(across):
-            weight, departure, surface = weights[i, j] + 1e-6, 1.0 * weights[i, j] * departures[i, j], excess[i, j]
-            all_weights, all_departures = all_weights + weights[i, j], all_departures + departure
-            levels, count = 0.0, 1e-6
-            for m in range(max(i - 1, 0), min(i + 2, down)):
-                for n in range(max(j - 1, 0), min(j + 2, across)):
-                    weight += NEIGHBOURS * weights[m, n]
-                    departure += NEIGHBOURS * weights[m, n] * departures[m, n]
-                    if level[m, n] > -np.inf:
-                        levels, count = levels + level[m, n], count + 1
-                    if excess[i, j] == 0:  # a tile that shows as much may be on the rim of such a surface
-                        surface = max(surface, min(excess[m, n], level[i, j]))
-            departure /= weight
-            departure *= max(1 - (ignored**2 + 2 / weight) / (departure**2 + 1e-12), 0.0)
-            # Noise is taken for lower than the sensor's only where the readings plainly scatter less.
-            departure = max(departure, surface if surface > 0 else min(levels / count, 0.0))
-            squared = (np.exp(2 * LN2 * departure) - rounding[i, j] + 1e-6) / (1 - rounding[i, j] + 1e-6)
-            gain[i, j] = np.sqrt(min(max(squared, LEAST**2), MOST**2))
-    return all_departures / all_weights
+def _excess(bends: Array, light: Array, layout: Layout, out: Array) -> None:
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for column in range(0, width, WIDTH):
+            at = origin + row * pitch + column
+            bend = load(bends, at) / load(light, at) if light.size else load(bends, at)
+            store(out, at, where(minimum(bend + 1e-6, width - column - arange()), minimum(bend, CLIPPED) - 1.0, 0.0))
+
+
+@kernel
+def _gain(excess: Array, light: Array, layout: Layout, out: Array) -> None:
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
+            gain = clip((load(excess, at) + 1.0 - MARGIN) * STEEPNESS + 1.0, 1.0, MOST)
+            store(out, at, gain * load(light, at) if light.size else gain)

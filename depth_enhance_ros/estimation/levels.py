@@ -59,6 +59,8 @@ def fit_levels(captures: Sequence[tuple[Array, float]]) -> Levels:
         if close[1:]
         else None
     )
+    if kind == "uniform" and abs(scale - units.max()) < 0.02 * scale:  # seldom depths left a few gaps between units
+        scale = float(units.max())
     return Levels(_quantizer(kind, scale, shift, common), ambiguity, depths, steps)
 
 

@@ -1,6 +1,6 @@
 """The noise in each tile of one image, and its correlation, from the tiles' variograms.
 
-Telling noise from shape takes many weak cues, so a small network weighs them. tools/learn_noise.py fits it.
+Telling noise from shape takes many weak cues, so a small network weighs them. tools/learning/noise.py fits it.
 """
 
 from dataclasses import dataclass
@@ -34,7 +34,6 @@ class LocalNoise:
     log_spread: Array  # log2 of the standard deviation of inverse depth, rounding included
     weight: Array  # 1 / the variance of that, or 0 for an empty tile
     correlation: float
-    grain: float  # the share of the standard deviation that second differences between neighbours show
 
 
 @cache
@@ -43,9 +42,12 @@ def learned() -> dict[str, Array]:
         return dict(arrays)
 
 
-def local_noise(tiles: Array) -> LocalNoise | None:
-    """None if no tile holds enough readings."""
-    layers, inputs = learned(), tiles.reshape(-1, SIZE)
+def local_noise(tiles: Array, octaves: float = 0.0) -> LocalNoise | None:
+    """None if no tile holds enough readings.
+
+    The network takes much relief for shape by its size alone. It is shown the tiles `octaves` lower than they are.
+    """
+    layers, inputs = learned(), tiles.reshape(-1, SIZE) - np.float32(octaves) * (np.arange(SIZE) == LEVEL)
     own = _layer(inputs, layers["own"], 0.0)
     joined = np.empty((len(own), HIDDEN + 2 * SHARED), np.float32)
     sums = np.zeros((tiles.shape[0] + 2, tiles.shape[1] + 2, SHARED + 1), np.float32)
@@ -55,10 +57,10 @@ def local_noise(tiles: Array) -> LocalNoise | None:
         return None
     out = _layer(_layer(joined, layers["joined"], 0.0), layers["out"], -np.inf)
     by_tile = np.empty((3, len(own)), np.float32)
-    correlation, grain = _read_out(inputs, out, by_tile)
+    correlation = _read_out(inputs, out, by_tile)
     nearness, log_spread, weight = by_tile.reshape(3, *tiles.shape[:2])
     correlation = min(max(correlation - CORRELATION_SHIFT, 0.0), MAX_CORRELATION)
-    return LocalNoise(nearness, log_spread, weight, correlation, min(grain, 1.0))
+    return LocalNoise(nearness, log_spread + np.float32(octaves), weight, correlation)
 
 
 @kernel
@@ -100,9 +102,9 @@ def _weight(log_weight: np.float32) -> np.float32:
 
 
 @kernel
-def _read_out(inputs: Array, out: Array, by_tile: Array) -> tuple[float, float]:
-    """The tiles' nearness, log spread and weight; and the two figures that they vote on."""
-    votes = correlation = grain = 0.0
+def _read_out(inputs: Array, out: Array, by_tile: Array) -> float:
+    """The tiles' nearness, log spread and weight; and the correlation, which they vote on."""
+    votes = correlation = 0.0
     for n in range(len(out)):
         usable, floor = inputs[n, USABLE] > 0, np.exp(inputs[n, ROUNDING] * LN2)
         for lag in range(LAGS):  # however unlike its examples a tile is, it has no more noise than it shows
@@ -111,8 +113,8 @@ def _read_out(inputs: Array, out: Array, by_tile: Array) -> tuple[float, float]:
                 out[n, 0] = min(out[n, 0], np.log(shown * MOST_OVER_VARIOGRAM[lag] + floor * ROUNDING_OVER_FLOOR) / LN2)
         by_tile[0, n], by_tile[1, n] = np.exp(inputs[n, NEARNESS] * np.float32(LN2)), out[n, 0] + inputs[n, LEVEL]
         by_tile[2, n], vote = usable * _weight(out[n, 1]), usable * _weight(out[n, 2])
-        votes, correlation, grain = votes + vote, correlation + vote * out[n, 3], grain + vote * out[n, 4]
-    return np.exp(correlation / votes * LN2), np.exp(grain / votes * LN2)
+        votes, correlation = votes + vote, correlation + vote * out[n, 3]
+    return np.exp(correlation / votes * LN2)
 
 
 def _layer(inputs: Array, weights: Array, least: float) -> Array:

@@ -13,7 +13,16 @@ _SHIFTS, _SHARES = (
 )
 # Chi-squares that favour the commonest law, sigma = alpha * z^2, where the depths seen cannot tell.
 _PRIOR = (8 * _SHIFTS + 1.5 * np.sqrt(_SHARES))[:, 0]
+QUIET = 0.25  # the quantile of a bin's tiles that are taken to show noise alone
+CLUTTER = 0.4, 0.8  # log2. Over this range above those, a tile comes to count as rough ground rather than noise
 LEAST, MOST_KAPPA = 1e-7, 0.2
+
+
+def _quiet(bins: Array, logs: Array, weights: Array) -> Array:
+    """Each bin's weighted quantile."""
+    order, totals = np.lexsort((logs, bins)), np.bincount(bins, weights, BINS)
+    places = np.searchsorted(np.cumsum(weights[order]), np.cumsum(totals) - (1 - QUIET) * totals)
+    return logs[order[np.minimum(places, len(order) - 1)]]
 
 
 class NoiseCurve:
@@ -24,8 +33,11 @@ class NoiseCurve:
         """`kept` multiplies the weight of the earlier frames."""
         octaves = np.log2(depths)
         bins = np.clip((octaves - np.log2(NEAREST)) * PER_OCTAVE, 0, BINS - 1).astype(int)
+        logs = np.log2(sigmas)
+        above = logs - _quiet(bins, logs, weights)[bins]
+        weights = weights * np.clip((CLUTTER[1] - above) / (CLUTTER[1] - CLUTTER[0]), 0.01, 1)
         self._sums *= kept
-        self._sums += [np.bincount(bins, weights * each, BINS) for each in (1, octaves, np.log2(sigmas))]
+        self._sums += [np.bincount(bins, weights * each, BINS) for each in (1, octaves, logs)]
 
     def fit(self, frames: float) -> Noise:
         """Least squares in log sigma. `frames` is how many the sums hold; as they show one scene, they count as one."""

@@ -7,7 +7,7 @@ from ..sensor.quantizers import Quantizer, UniformQuantizer
 from .levels import FINEST, fit_levels
 
 SAMPLES = 24_000
-MIN_LEVELS = 5
+MIN_LEVELS, COMMON = 5, 6  # that must show; and the samples on one that make it common
 WIDEST = {"disparity": 0.12, "log": 0.02, "uniform": 0.02}  # share of the depth; wider gaps are the scene's
 CLEAR = {"disparity": 1.3, "log": 2.0, "uniform": 1.3}  # units that a step must span to be told from a unit
 ON_LEVELS = 0.8  # of the readings must have no other value within half a step
@@ -29,9 +29,11 @@ def find_quantizer(depth: Depth, unit: float, known: Quantizer) -> Quantizer:
         return none
     quantizer = fit_levels([(readings, unit)]).quantizer
     steps, gaps = quantizer.width(values), np.diff(values)
+    # Between depths that occur seldom, chance leaves gaps. Only those between common ones show steps.
+    telling = (np.minimum(counts[1:], counts[:-1]) >= COMMON) & (steps[1:] > max(CLEAR[quantizer.kind] * unit, FINEST))
     middle, far = np.quantile(readings, (0.5, 0.97))
-    if quantizer.width(far) <= max(CLEAR[quantizer.kind] * unit, FINEST):
-        return known if known.width(far) < 2 * unit else none  # the unit may hide its steps, this near
+    if np.sum(gaps[telling] > 1.5 * unit) < MIN_LEVELS - 1 or np.mean(gaps[telling] / steps[1:][telling]) < 0.9:
+        return known if known.width(far) < 2 * unit or not np.any(counts >= COMMON) else none  # the unit may hide steps
     apart = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) > steps / 2
     one_step = np.abs(gaps - steps[1:]) < 0.2 * steps[1:] + unit
     if counts[apart].sum() < ON_LEVELS * readings.size or quantizer.width(middle) > WIDEST[quantizer.kind] * middle:

@@ -18,6 +18,7 @@ LAGS = 6  # 1, 2, 4, ... pixels
 BORDER = TILE + 2 ** (LAGS - 1)  # that the image needs
 ROWS = 3  # that are sampled in a tile
 MIN_COUNT = 6
+GAUSSIAN_MEAN = -0.916  # of log2 |x|
 FLOOR = 0.2  # of a step
 ROUNDING_OVER_FLOOR = 12**-0.5 / FLOOR
 # A tile's row of statistics. Logarithms are to base 2, and those from ROUNDING on are relative to LEVEL.
@@ -28,6 +29,13 @@ SIZE = FIRST_LAG + LAGS * PER_LAG
 
 def tile_shape(layout: Layout) -> tuple[int, int]:
     return -(-layout[0] // TILE), -(-layout[1] // TILE)
+
+
+def quiet_level(tiles: Array, lag: int) -> float:
+    """What the quietest quarter of the tiles shows at 2 ** `lag` pixels, as white noise in inverse depth."""
+    tiles = tiles[tiles[..., FIRST_LAG + (lag + 1) * PER_LAG - 1] > 0]
+    levels = np.sort(tiles[:, LEVEL] + tiles[:, FIRST_LAG + lag * PER_LAG])
+    return float(2 ** (levels[len(levels) // 4] - GAUSSIAN_MEAN) / 6**0.5) if len(levels) else 0.0
 
 
 def variograms(image: Array, layout: Layout, terms: Terms) -> Array:

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from ..common.arrays import Array
 from ..common.jit import kernel
+from ..simd.memory import load
 from ..simd.vector import WIDTH, Vector, lane_sum, maximum, splat
 from .model import Sensor
 
@@ -36,6 +37,14 @@ def bins_at(terms: Terms, w: Vector) -> tuple[Vector, Vector]:
 def variance_at(terms: Terms, shares: tuple[float, float], w: Vector) -> Vector:
     """The variances of noise and of rounding, each times its share."""
     noise = noise_at(terms, w)
+    width, unit = bins_at(terms, w)
+    return noise * noise * shares[0] + (width * width + unit * unit) * (shares[1] / 12)
+
+
+@kernel
+def local_variance(terms: Terms, shares: tuple[float, float], w: Vector, gain: Array, at: int) -> Vector:
+    """The same, with the noise times the image `gain`, unless that is empty."""
+    noise = noise_at(terms, w) * load(gain, at) if gain.size else noise_at(terms, w)
     width, unit = bins_at(terms, w)
     return noise * noise * shares[0] + (width * width + unit * unit) * (shares[1] / 12)
 

@@ -12,6 +12,7 @@ from .memory import load, prefetch, store, transpose_tile
 from .vector import WIDTH, splat, where
 
 LINE = 16  # floats in a cache line
+BORDER = 8  # that a grid coarser than the pixels needs
 Layout = tuple[int, int, int, int]  # height, width, pitch, and the index of the first pixel
 
 
@@ -19,6 +20,11 @@ def layout_of(shape: tuple[int, ...], border: int = 2) -> Layout:
     # An odd number of cache lines keeps a walk down a column from using only a few of the cache's sets.
     pitch = (-(-(shape[1] + border) // LINE) | 1) * LINE
     return shape[0], shape[1], pitch, border * pitch + LINE
+
+
+def halved(shape: tuple[int, ...]) -> Layout:
+    """Of the even rows and columns of an image of this shape."""
+    return layout_of(((shape[0] + 1) // 2, (shape[1] + 1) // 2), BORDER)
 
 
 def aligned(*shape: int) -> Array:

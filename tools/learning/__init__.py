@@ -1,1 +1,1 @@
-"""What tools/learn_metric.py and tools/learn_noise.py share."""
+"""The learners of the package's .npz files."""

@@ -1,7 +1,7 @@
 """Random cameras, from the paper's ideal one to ones with all the faults of real stereo matchers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -11,9 +11,8 @@ from depth_enhance_ros.common.arrays import Array
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.quantizers import DisparityQuantizer, Quantizer, UniformQuantizer
 
-from .scenes import blur, cloth, log_uniform, random_field, relief
+from .scenes import blur, cloth, log_uniform, obstacles, random_field, relief
 
-KINDS = ("white", "structured", "staircase", "ideal_stereo", "stereo")
 PAPER = Sensor.load("paper")
 
 
@@ -35,9 +34,9 @@ class Shot:
         rounding = (sensor.quantizer.width(z) ** 2 + self.unit**2) / 12
         return (np.sqrt((self.gain * sensor.noise.sigma(z)) ** 2 + rounding) / z**2).astype(np.float32)
 
-    def grain(self, reading: Array | None = None) -> float:
+    def grain(self) -> float:
         """The share of the error's standard deviation that second differences between neighbours show."""
-        error = ((self.reading if reading is None else reading) - self.truth) / self.spread
+        error = (self.reading - self.truth) / self.spread
         squares = [np.nanmean(np.minimum(np.diff(error, 2, axis) ** 2, 36)) for axis in (0, 1)]
         return float(np.clip(np.nan_to_num(np.sqrt(np.mean(squares) / 6), nan=1), 0.02, 1))
 
@@ -46,10 +45,10 @@ def random_sensor(rng: np.random.Generator, kind: str, correlation: float, depth
     """A sensor that suits a scene at `depth`, and the unit that it rounds to."""
     quantizer: Quantizer
     unit = 0.001 * (rng.random() < 0.7)
-    if kind == "white":
-        if rng.random() < 0.5:
+    if kind in ("white", "time_of_flight"):
+        if kind == "white" and rng.random() < 0.5:
             return PAPER, 0.0
-        level = log_uniform(rng, 0.0007, 0.02) * depth
+        level = (log_uniform(rng, 0.0007, 0.03) if kind == "white" else log_uniform(rng, 0.0005, 0.004)) * depth
         share = rng.random()
         noise = Noise(level * share / depth**2, 0, level * (1 - share) + 1e-5, correlation)
         quantizer, unit = UniformQuantizer(unit or 1e-5), 0.0
@@ -57,15 +56,20 @@ def random_sensor(rng: np.random.Generator, kind: str, correlation: float, depth
         step = log_uniform(rng, 0.0015, 0.004)  # a Kinect's or an Xtion's noise is 0.3 to 0.6 of its step
         noise, quantizer = Noise(step * log_uniform(rng, 0.2, 0.65), 0, 1e-4, correlation), DisparityQuantizer(step)
     elif kind == "staircase":
-        step = log_uniform(rng, 0.001, 0.015)
-        level = step * log_uniform(rng, 0.005, 0.25)
+        step = log_uniform(rng, 0.001, 0.05)  # up to whole pixels of disparity
+        level = step * log_uniform(rng, 0.005, 0.4) ** 0.7 * 0.4**0.3
         noise, quantizer = Noise(level, 0, 1e-6, correlation), DisparityQuantizer(step)
-        if rng.random() < 0.4:
+        if step < 0.015 and rng.random() < 0.4:
             noise, quantizer, unit = Noise(0, 0, level * depth**2, correlation), UniformQuantizer(step * depth**2), 0.0
     else:
         level = float(np.clip(0.0035 * np.exp(rng.normal(0, 0.5)), 0.001, 0.012))
-        noise = Noise(level, 0, 0.0003 * rng.random(), correlation)
         quantizer = DisparityQuantizer(level * log_uniform(rng, 0.15, 1.0))
+        if rng.random() < 0.2:  # without a projector, or in sunlight
+            level = min(level * log_uniform(rng, 2, 12), 0.06 / depth)
+        noise = Noise(level, 0, 0.0003 * rng.random(), correlation)
+        if rng.random() < 0.15:  # floats, with noise of any law
+            noise = replace(noise, alpha=level * (share := rng.random()), kappa=(1 - share) * level * depth**2)
+            quantizer, unit = UniformQuantizer(1e-5), 0.0
     return Sensor("", 0.01, 200, noise, quantizer), unit
 
 
@@ -83,6 +87,21 @@ def _blotches(rng: np.random.Generator, shape: tuple[int, ...], correlation: flo
         rare = np.maximum(np.abs(spots := random_field(rng, shape, correlation)) - 2.4, 0) * np.sign(spots)
         field += blur(rare, correlation / 3) * np.float32(rng.uniform(3, 8))
     return field * np.exp(np.float32(rng.uniform(0, 0.3)) * (random_field(rng, shape, 2.5 * correlation) - 0.25))
+
+
+def _many_scales(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Array:
+    """Time of flight, and what a camera has filtered: grain, blotches and waves, with `correlation` in the middle."""
+    widths = np.array([0, 0.8, 1.7, 3.5, 7, 14]) * rng.uniform(0.85, 1.15)
+    places, spread = np.log2(widths + 0.7), rng.uniform(0.7, 1.6)
+    shares = np.exp(-(((places - np.linspace(-3, 4, 50)[:, None]) / spread) ** 2) / 2 + rng.normal(0, 0.4, 6))
+    shares /= shares.sum(axis=1, keepdims=True)
+    chosen = shares[np.argmin(np.abs(shares @ places - np.log2(correlation + 0.7)))]
+    aspect = log_uniform(rng, 0.6, 2.5)
+    parts = (
+        np.float32(share**0.5) * random_field(rng, shape, width, aspect)
+        for share, width in zip(chosen, widths, strict=True)
+    )
+    return sum(parts, np.zeros(shape, np.float32))
 
 
 def _matched(rng: np.random.Generator, truth: Array, correlation: float) -> Array:
@@ -136,7 +155,7 @@ def shoot(
 ) -> Shot:
     """`uneven` is how much the log of the noise varies across the image. `detail` is in standard deviations."""
     sensor, unit = random_sensor(rng, kind, correlation, 1 / float(np.nanmedian(truth)))
-    shape, realistic = truth.shape, kind == "stereo" or (kind == "structured" and rng.random() < 0.6)
+    shape, realistic = truth.shape, kind == "stereo" or (kind == "structured" and rng.random() < 0.8)
     gain = np.ones(shape, np.float32)
     if uneven:
         field = random_field(rng, shape, log_uniform(rng, 30, 90))
@@ -147,6 +166,8 @@ def shoot(
     if rng.random() < (0.6 if correlation else 0.15):
         height = log_uniform(rng, 1.1, rng.choice([2.2, 5]))
         truth = truth + relief(rng, shape, max(correlation / 3, 1)) * spread * np.float32(height)
+    if rng.random() < (0.1 if kind == "white" else 0.4):
+        truth = truth + obstacles(rng, shape, correlation) * spread
     if detail is None and rng.random() < (0.5 if kind == "structured" else 0.12 if correlation else 0.05):
         detail = cloth(rng, len(truth)) * np.float32(log_uniform(rng, 0.7, 6))
     if detail is not None:
@@ -154,7 +175,10 @@ def shoot(
     truth = np.maximum(truth, np.float32(0.02))
     if kind == "stereo" and rng.random() < 0.7:
         truth = _matched(rng, truth, correlation)
-    noise = _blotches(rng, shape, correlation, real) if realistic else random_field(rng, shape, correlation)
+    if kind == "time_of_flight" or (rng.random() < 0.5 and (kind == "staircase" or (realistic and correlation < 4))):
+        noise = _many_scales(rng, shape, correlation)
+    else:
+        noise = _blotches(rng, shape, correlation, real) if realistic else random_field(rng, shape, correlation)
     if kind == "white" and not correlation and rng.random() < 0.3:
         noise = rng.laplace(0, 0.5**0.5, shape).astype(np.float32)
     seen = truth
@@ -168,7 +192,7 @@ def shoot(
     z = sensor.quantizer.quantize(z * tilt) / tilt
     if registered and rng.random() < 0.7:
         z = resampled(rng, z)
-    elif realistic and rng.random() < 0.35:
+    elif (realistic or kind == "time_of_flight") and rng.random() < 0.35:
         misplaced = _misplaced(rng, z)
         z = np.where(np.abs(misplaced - z) < 0.02 * z, misplaced, z)
     if unit:

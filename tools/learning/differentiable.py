@@ -11,12 +11,12 @@ from torch import Tensor
 
 from depth_enhance_ros.common.arrays import Array
 from depth_enhance_ros.common.jit import kernel
-from depth_enhance_ros.enhance.fusion.observation import BORDER
 from depth_enhance_ros.enhance.grid import sweep as s
 from depth_enhance_ros.enhance.grid.graph import SLANTS
 from depth_enhance_ros.enhance.grid.metric import ROWS
 from depth_enhance_ros.enhance.grid.sweep import HIDDEN, INPUTS, OUTPUTS, REACH
 from depth_enhance_ros.simd.memory import load, store
+from depth_enhance_ros.simd.padded import BORDER
 from depth_enhance_ros.simd.vector import WIDTH, absolute, arange, clip, exp2, log2, maximum, minimum, splat, where
 
 PITCH = 80  # of an example, whose last row and column are 0

@@ -7,6 +7,7 @@ import numpy as np
 
 from depth_enhance_ros import Camera
 from depth_enhance_ros.common.arrays import Array
+from depth_enhance_ros.evaluate.obstacles import PROFILES, obstacle
 from depth_enhance_ros.evaluate.render import Ball, Box, Plane, Rod, Solid, pose, render
 
 SIDE = 480
@@ -96,6 +97,23 @@ def relief(rng: np.random.Generator, shape: tuple[int, ...], zoom: float) -> Arr
     return (random_field(rng, shape, zoom * log_uniform(rng, 6, 25)) > rng.uniform(0, 1.2)).astype(np.float32)
 
 
+def obstacles(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Array:
+    """A few or a floor full, and pits too; in standard deviations of the noise. A camera blurs them as it does that."""
+    out, size = np.zeros(shape, np.float32), log_uniform(rng, 3, 14)
+    width = rng.uniform(0.3, 1) * min(0.6 * correlation + 0.5, size / 2) if rng.random() < 0.8 else 0.0
+    for _ in range(min(int(np.prod(shape) / (size * log_uniform(rng, 5, 25)) ** 2) + 1, 60)):
+        kind, centre = str(rng.choice(list(PROFILES))), rng.uniform(0, shape)
+        height = log_uniform(rng, 2.5, 14) * rng.choice([1, 1, 1, -1])
+        out += obstacle(kind, shape, centre, size * log_uniform(rng, 0.7, 1.5), width, rng) * np.float32(height)
+    return out
+
+
+def floor(rng: np.random.Generator) -> Array:
+    """Nothing but a plane, as fills most of a robot's view."""
+    v, u = np.indices((SIDE, SIDE), np.float32) / SIDE - np.float32(0.5)
+    return ((1 + v * rng.uniform(0, 1.2) + u * rng.normal(0, 0.1)) / log_uniform(rng, 0.5, 3)).astype(np.float32)
+
+
 def cloth(rng: np.random.Generator, side: int) -> Array:
     """Folds that change their direction from place to place, about 1 high."""
     out, width = np.zeros((side, side), np.float32), log_uniform(rng, 3, 12)
@@ -124,7 +142,7 @@ class Scenes:
 
     def __init__(self, rng: np.random.Generator, measured: Sequence[Array], rendered: int) -> None:
         self._rng, self._measured = rng, measured
-        self._rendered = [clutter(rng) if k % 4 else body(rng) for k in range(rendered)]
+        self._rendered = [(body, clutter, clutter, floor, clutter)[k % 5](rng) for k in range(rendered)]
 
     def draw(self, side: int, measured_share: float, zoom: float = 1.0) -> Array:
         rng = self._rng

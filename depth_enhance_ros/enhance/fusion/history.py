@@ -1,6 +1,7 @@
 """What earlier frames say about one camera's view."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...simd.vector import WIDTH
 from ..workers import Workers
 from .alignment import align
 from .averaging import MAX_READINGS, TILE, Averager
+from .changes import Changes
 from .observation import Observation
 from .reprojection import IDENTITY, Alignment
 
@@ -36,7 +38,7 @@ class History:
 
     def __init__(self) -> None:
         self._stamp: float | None = None
-        self._buffers: tuple[Averager, list[Array]] | None = None
+        self._buffers: tuple[Averager, Changes, list[Array]] | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -53,8 +55,11 @@ class History:
     def merge(self, own: Observation, workers: Workers) -> Observation:
         """`own` with the earlier frames averaged in where they still agree; that becomes the new history."""
         if self._buffers is None or self._buffers[0].layout != own.layout:
-            self._buffers, self._earlier = (Averager(own.layout), new_images(own.layout, 2)), None
-        (averager, (reading, variance)), earlier = self._buffers, self._earlier
+            self._buffers, self._earlier = (
+                (Averager(own.layout, in_time=True), Changes(own.layout), new_images(own.layout, 2)),
+                None,
+            )
+        (averager, changes, (reading, variance)), earlier = self._buffers, self._earlier
         if earlier is None or (earlier.stride, earlier.view.depth.shape) != (own.stride, own.view.depth.shape):
             self.forget()
             reading[:], variance[:] = own.reading, own.variance
@@ -67,7 +72,7 @@ class History:
         significant = STILL_MOVING if self._least > KEPT_IN_MOTION / 2 else MOVED
         significant *= 1 + (WHITE - 1) * max(1 - own.correlation, 0)
         self._motion = align(own, earlier, starts, PLAUSIBLE, significant)
-        mean = averager.average(own, earlier, self._motion, workers, TOLERANCE)
+        mean = averager.average(own, earlier, self._motion, workers, TOLERANCE, partial(changes.screen, own))
         self._earlier = replace(mean, guide=None)
         # Error that is the same in every frame shows in no residual, and is still there for the solver to smooth.
         self._frames += 1

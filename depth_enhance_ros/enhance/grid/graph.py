@@ -6,9 +6,9 @@ from typing import Any
 
 from ...common.arrays import Array
 from ...sensor.terms import Terms
-from ...simd.padded import Layout, layout_of, new_images, transpose
+from ...simd.padded import BORDER, Layout, layout_of, new_images, transpose
 from ...simd.vector import WIDTH
-from ..fusion.observation import BORDER, Observation
+from ..fusion.observation import Observation
 from ..workers import Workers
 from .holes import with_placeholders
 from .metric import ANTIDIAGONAL, DIAGONAL, ROWS, Metric

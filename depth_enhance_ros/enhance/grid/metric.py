@@ -1,4 +1,4 @@
-"""The learned metrics, and the blend of them that suits a sensor. tools/learn_metric.py fits them."""
+"""The learned metrics, and the blend of them that suits a sensor. tools/learning/metric.py fits them."""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -15,10 +15,8 @@ COLUMNS, ROWS, DIAGONAL, ANTIDIAGONAL = range(4)
 DIRECTIONS = {
     "white": (DIAGONAL, ANTIDIAGONAL, ROWS, COLUMNS, ROWS, COLUMNS),
     "guide": (ROWS, COLUMNS),  # a quick estimate under white noise, to match views by
-    "narrow": (ROWS, DIAGONAL, ANTIDIAGONAL, COLUMNS),  # blotches that need many nodes, so few sweeps
-    "wide": (ROWS, COLUMNS, DIAGONAL, ANTIDIAGONAL, ROWS, COLUMNS),
+    "coarse": (ROWS, COLUMNS, DIAGONAL, ANTIDIAGONAL, ROWS, COLUMNS),  # any noise, pooled into nodes
 }
-WIDE_FROM = 4  # pixels between nodes
 BLOTCHY_FROM = 0.85  # the correlation, in nodes
 # Within a family, weights were learned for these correlations, shares of rounding in the variance, and grains.
 CORRELATIONS, ROUNDINGS, GRAINS = (0.0, 0.8, 1.5, 2.6), (0.02, 0.25, 0.9), (0.12, 0.2, 0.45, 1.0)
@@ -46,7 +44,7 @@ def shares(correlation: float, rounding: float, grain: float) -> Array:
 
 
 def family_of(correlation: float, stride: int) -> str:
-    return "wide" if stride >= WIDE_FROM else "narrow" if correlation >= BLOTCHY_FROM else "white"
+    return "white" if stride == 1 and correlation < BLOTCHY_FROM else "coarse"
 
 
 def metric_for(family: str, correlation: float, rounding: float, grain: float) -> Metric:

@@ -1,147 +1,89 @@
-"""Between an image and the grid of its even rows and columns.
+"""One camera's images from the pixels down to the nodes, and the estimate back up. They are reused for each frame."""
 
-Blotchy noise is smooth, so it can be estimated on the coarse grid and subtracted on the fine one. Edges and thin
-parts then keep their full resolution. What is left of the noise is fine grain, which a threshold removes. The grain's
-variance is given as `shares` of the noise's and the rounding's.
-"""
+from functools import partial
+
+import numpy as np
 
 from ...common.arrays import Array, Depth
-from ...common.jit import kernel
-from ...sensor.terms import Terms, variance_at
-from ...simd.memory import load, prefetch, store
-from ...simd.padded import Layout, to_depth
-from ...simd.vector import WIDTH, Vector, any_lane, arange, evens, maximum, odds, splat, where, zip_high, zip_low
+from ...estimation.grain import difference_share
+from ...simd.padded import Layout, halved, new_images, pixels, to_depth
+from ..view import View
+from ..workers import Workers
+from .resampling import downsample, largest, residuals, upsample
 
-# In standard deviations of the grain: second differences up to POOLED are averaged, and detail up to SHRUNK is shrunk.
-POOLED, SHRUNK = 8.0, 7.0
-UNEVEN = 0.2  # the share of a difference between neighbouring nodes' residuals that interpolation may miss
-JITTER = 0.25  # pixels by which aligning depth to colour misplaces a reading
-
-
-@kernel
-def _inlier(difference: Vector, precision: Vector) -> Vector:
-    """Tukey's biweight: `difference` while it is small, and 0 from 1 / sqrt(precision) on."""
-    weight = maximum(1.0 - difference * difference * precision, 0.0)
-    return difference * weight * weight
+ROUGHNESS = 0.1  # the least share of real blotches' standard deviation that lies in grain
+POOLED_WHITE = 0.14  # what one halving leaves of white noise's variance
+SPARED = 0.6, 1.0  # the share of the grain that stays on an obstacle: at the pixels, and above them
 
 
-@kernel
-def _row(image: Array, at: int) -> tuple[Vector, Vector, Vector]:
-    """Every second pixel from `at` on, with its left and right neighbours."""
-    low, high = load(image, at), load(image, at + WIDTH)
-    return evens(load(image, at - 1), load(image, at + WIDTH - 1)), evens(low, high), odds(low, high)
+class Pyramid:
+    """Level 0 is the pixels, and each level has half the rows and columns of the last."""
 
+    def __init__(self, layout: Layout, levels: int) -> None:
+        self.levels, self.layouts = levels, [layout]
+        for _ in range(levels):
+            self.layouts.append(halved(self.layouts[-1]))
+        self._none = np.empty(0, np.float32)
+        images = [[self._none] * 6, *(new_images(each, 6) for each in self.layouts[1:])]
+        self._readings, self._estimates, self._residuals, self._kept, self._own_gains, self._bends = map(
+            list, zip(*images, strict=True)
+        )
+        (self._estimates[0],) = new_images(layout, 1)
+        if not levels:
+            (self._own_gains[0],) = new_images(layout, 1)
+        self._gains, self._shares = list[Array](), list[tuple[float, float]]()
+        # At the nodes, for the solver to fill: its estimate, and how surely each lies on an obstacle.
+        self.estimate, self.kept = self._estimates[-1], self._kept[-1]
+        self.bends = self._bends[-1]  # the largest that `downsample` found among each node's pixels
 
-@kernel
-def downsample(
-    fine: Array,
-    fine_layout: Layout,
-    terms: Terms,
-    shares: tuple[float, float],
-    coarse: Array,
-    layout: Layout,
-    first: int,
-    last: int,
-) -> None:
-    """A binomial filter over the pairs of opposite neighbours that lie in line with a pixel, so exact on planes."""
-    _, width, pitch, origin = layout
-    for row in range(first, last):
-        for column in range(0, width, WIDTH):
-            at = fine_layout[3] + 2 * (row * fine_layout[2] + column)
-            prefetch(coarse, origin + (row + 1) * pitch + column)
-            for ahead in (2 * fine_layout[2], 3 * fine_layout[2]):
-                prefetch(fine, at + ahead)
-                prefetch(fine, at + ahead + WIDTH)
-            north_west, north, north_east = _row(fine, at - fine_layout[2])
-            west, w, east = _row(fine, at)
-            south_west, south, south_east = _row(fine, at + fine_layout[2])
-            precision, twice = (1 / POOLED**2) / variance_at(terms, shares, w), w + w
-            straight = _inlier(west + east - twice, precision) + _inlier(north + south - twice, precision)
-            oblique = _inlier(north_west + south_east - twice, precision)
-            oblique += _inlier(north_east + south_west - twice, precision)
-            pooled = maximum(w + straight * 0.125 + oblique * 0.0625, w * 0.5)
-            store(coarse, origin + row * pitch + column, where(w, where(width - column - arange(), pooled, 0.0), 0.0))
+    @property
+    def gain(self) -> Array:
+        """The last view's, at the nodes; empty if it had none."""
+        return self._gains[-1]
 
-
-@kernel
-def residuals(reading: Array, estimate: Array, layout: Layout, out: Array, first: int, last: int) -> None:
-    """reading - estimate. Where there is no reading, and beyond the last row and column, the neighbours' mean."""
-    height, width, pitch, origin = layout
-    for row in range(first, last + (last == height)):
-        for at in range(origin + row * pitch, origin + row * pitch + width + 1, WIDTH):
-            w = load(reading, at)
-            residual = w - load(estimate, at)
-            if any_lane(where(w, 0.0, 1.0)):
-                count, total = splat(1e-6), splat(0.0)
-                for down in range(-1, 2):
-                    for there in range(at + down * pitch - 1, at + down * pitch + 2):
-                        neighbour = load(reading, there)
-                        count += neighbour > 0.0
-                        total += where(neighbour, neighbour - load(estimate, there), 0.0)
-                residual = where(w, residual, total / count)
-            store(out, at, residual)
-
-
-@kernel
-def _refined(w: Vector, estimate: Vector, residual: Vector, precision: Vector, holes: float) -> Vector:
-    corrected = w - residual
-    return where(w, maximum(corrected - _inlier(corrected - estimate, precision), w * 0.5), estimate * holes)
-
-
-@kernel
-def upsample(
-    estimate: Array,
-    residual: Array,
-    layout: Layout,
-    terms: Terms,
-    shares: tuple[float, float],
-    fine: Array,
-    fine_layout: Layout,
-    out: Array,
-    depth: Depth,
-    first: int,
-    last: int,
-) -> None:
-    """The fine readings less the interpolated residual and the grain. Holes get the coarse estimate.
-
-    If `depth` is not empty, the result goes there, holes stay missing, and two rows of `out` serve as scratch.
-    """
-    holes = 0.0 if depth.size else 1.0
-    _, width, pitch, origin = layout
-    for row in range(first, last):
-        skipped = 2 * (row - first) * fine_layout[2] if depth.size else 0
-        for column in range(0, width, WIDTH):
-            at, there = origin + row * pitch + column, fine_layout[3] + 2 * (row * fine_layout[2] + column)
-            x, x_east, n, n_east = (
-                load(estimate, at),
-                load(estimate, at + 1),
-                load(residual, at),
-                load(residual, at + 1),
+    def descend(self, view: View, workers: Workers) -> Array:
+        """The view's readings at the nodes."""
+        self._readings[0], self._shares = view.inverse.image, []
+        self._gains = [self._gain_at(view, level) for level in range(self.levels + 1)]
+        for level in range(self.levels):
+            fine, coarse = ((self._readings[k], self.layouts[k]) for k in (level, level + 1))
+            share, (height, width, _, _) = difference_share(*fine, view.terms) if level else view.grain**2, coarse[1]
+            # Of the variances of noise and of rounding, those too fine for the next level. Pooling leaves steps.
+            noise = max(share - view.rounding * POOLED_WHITE**level, ROUGHNESS**2) / max(1 - view.rounding, 0.25)
+            self._shares.append((noise, 0.5**level))
+            bends = self._none if level else self._bends[1]
+            pool = partial(
+                downsample, *fine, view.terms, self._shares[level], self._gains[level + 1], coarse[0], bends, coarse[1]
             )
-            x_south, n_south = load(estimate, at + pitch), load(residual, at + pitch)
-            # Beyond the last row and column, the estimate goes straight on.
-            across = where(x_east, x_east - x, x - load(estimate, at - 1))
-            down = where(x_south, x_south - x, x - load(estimate, at - pitch))
-            x_east, grain = x + across, variance_at(terms, shares, x)
-            grain += ((n_east - n) * (n_east - n) + (n_south - n) * (n_south - n)) * UNEVEN**2
-            # On a slope the grain is larger. A difference far above it is an edge instead.
-            jitter = (across * across + down * down) * (JITTER**2 / 4 * shares[1])
-            precision = (1 / SHRUNK**2) / (grain + where(grain * 8.0 - jitter, jitter, 0.0))
-            for line in range(min(2, fine_layout[0] - 2 * row)):
-                if line:
-                    corner = load(estimate, at + pitch + 1)
-                    x, x_east = x + down * 0.5, (x_east + where(corner, corner, x_east + down)) * 0.5
-                    n, n_east = (n + n_south) * 0.5, (n_east + load(residual, at + pitch + 1)) * 0.5
-                    there += fine_layout[2]
-                for ahead in (0, WIDTH):
-                    prefetch(fine, there + 2 * fine_layout[2] + ahead)
-                    prefetch(depth, (2 * row + line) * fine_layout[1] + 2 * column + ahead)
-                low, high = load(fine, there), load(fine, there + WIDTH)
-                even = _refined(evens(low, high), x, n, precision, holes)
-                odd = _refined(odds(low, high), (x + x_east) * 0.5, (n + n_east) * 0.5, precision, holes)
-                store(out, there - skipped, zip_low(even, odd))
-                if 2 * column + WIDTH < fine_layout[1]:
-                    store(out, there - skipped + WIDTH, zip_high(even, odd))
-        if depth.size:
-            moved = (*fine_layout[:3], fine_layout[3] - skipped)
-            to_depth(out, moved, depth, 2 * row, min(2 * row + 2, fine_layout[0]))
+            workers.for_one_pass(height * width).split(pool, height)
+            if level:
+                largest(self._bends[level], fine[1], self._bends[level + 1], coarse[1])
+        return self._readings[-1]
+
+    def ascend(self, view: View, strength: float, depth: Depth, workers: Workers) -> None:
+        """From `estimate` to `depth`."""
+        for level in reversed(range(self.levels)):
+            estimate, residual, layout = self._estimates[level + 1], self._residuals[level + 1], self.layouts[level + 1]
+            residuals(self._readings[level + 1], estimate, layout, residual, 0, layout[0])
+            of_noise, of_rounding = (strength**2 * each for each in self._shares[level])
+            noise = view.terms, (of_noise, of_rounding), self._gains[level + 1]
+            kept = self._kept[level + 1], SPARED[level > 0], self._kept[level]
+            fine = self._readings[level], self.layouts[level], self._estimates[level], depth[:0] if level else depth
+            workers.split(partial(upsample, estimate, residual, layout, *noise, *kept, *fine), layout[0])
+        if not self.levels:
+            workers.split(partial(to_depth, self.estimate, self.layouts[0], depth), len(depth))
+        if view.inverse.density < 1:
+            depth[np.isnan(view.depth)] = np.nan
+
+    def _gain_at(self, view: View, level: int) -> Array:
+        """A view has it at level 1."""
+        out, layout, step = self._own_gains[level], self.layouts[level], 2**level // 2
+        if view.gain is None or not out.size:
+            return self._none
+        if level == 1:
+            return view.gain
+        gain = pixels(view.gain, halved(view.depth.shape))
+        pixels(out, layout)[:] = (
+            gain[::step, ::step] if level else gain.repeat(2, 0).repeat(2, 1)[: layout[0], : layout[1]]
+        )
+        return out

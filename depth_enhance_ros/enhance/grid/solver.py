@@ -1,6 +1,5 @@
 """The steps of the `grid` method."""
 
-from bisect import bisect
 from collections.abc import Sequence
 
 from ..fusion.history import History
@@ -8,12 +7,22 @@ from ..fusion.observation import Observation
 from ..fusion.views import Fuser
 from ..view import Estimate, View
 from ..workers import Workers
+from .metric import BLOTCHY_FROM
 from .workspace import Workspace, needs_guide
 
-# The correlations, in pixels, from which the nodes lie 2, 4 and 8 pixels apart.
-COARSER_FROM = (2.0, 3.7, 8.0)
+# The nodes lie 4 pixels apart, and 8 from this correlation on.
+WIDE_FROM = 8.0
+# White noise of this many pixels' widths hides edges, which only the sweeps can then find: every pixel is a node.
+SWAMPING = 1.4
 HYSTERESIS = 1.12  # a change of scale shows, and drops the earlier frames
 SMALLEST = 16  # nodes along the image's shorter side
+
+
+def levels_for(view: View, slack: float = 1.0) -> int:
+    """How often the image is halved. `slack` above 1 leans towards more."""
+    if view.correlation * slack < BLOTCHY_FROM and view.noise_in_pixels > SWAMPING * slack:
+        return 0
+    return min(2 + (view.correlation * slack >= WIDE_FROM), max(min(view.depth.shape) // SMALLEST, 1).bit_length() - 1)
 
 
 class GridSolver:
@@ -52,9 +61,7 @@ class GridSolver:
 
     def _workspace(self, view: View) -> Workspace:
         layout, workspace = self._workspaces.get(view.index, (None, None))
-        scale, slack = view.correlation * view.noise.coarsening, HYSTERESIS if view.noise.estimated else 1.0
-        room = max(min(view.depth.shape) // SMALLEST, 1).bit_length() - 1
-        levels, least, most = (min(bisect(COARSER_FROM, scale * each), room) for each in (1, 1 / slack, slack))
+        levels, least, most = (levels_for(view, slack) for slack in (1, 1 / HYSTERESIS, HYSTERESIS))
         if workspace is None or layout != view.inverse.layout or not least <= workspace.levels <= most:
             workspace = Workspace(view.inverse.layout, levels)
             self._workspaces[view.index] = view.inverse.layout, workspace

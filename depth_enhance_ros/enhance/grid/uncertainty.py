@@ -10,7 +10,7 @@ from ...simd.vector import WIDTH, absolute, clip, exp2, lane_sum, splat, where
 
 LEAST, MOST = -5.0, 0.6  # log2 of the error in standard deviations of a reading
 # That log's mean in cluttered scenes; how far errors fall with it below that, and at most.
-CLUTTERED, PLAIN_SLOPE, PLAINEST = {"white": -3.0, "narrow": -1.05, "wide": -1.15}, 0.8, -0.6
+CLUTTERED, PLAIN_SLOPE, PLAINEST = {"white": -3.2, "coarse": -1.15}, 0.8, -0.6
 
 
 @kernel
@@ -33,12 +33,16 @@ def plainness(mean_log_share: float, family: str) -> float:
 
 @kernel
 def pixel_errors(nodes: Array, shift: int, factor: float, depth: Depth, out: Depth) -> None:
-    """Each pixel takes its node's error, which 2 ** `shift` rows and columns share."""
-    line = np.empty(depth.shape[1], np.float32)
+    """Each pixel takes the error of the nearest node. Those lie 2 ** `shift` pixels apart."""
+    line, half = np.empty(depth.shape[1], np.float32), (1 << shift) // 2
+    last_row, last_column = (depth.shape[0] - 1) >> shift, (depth.shape[1] - 1) >> shift
     for row in range(depth.shape[0]):
-        if row % (1 << shift) == 0:
+        if row == 0 or (row + half) % (1 << shift) == 0:
             for column in range(line.size):
-                line[column] = factor * nodes[row >> shift, np.uint64(column >> shift)]
+                line[column] = (
+                    factor
+                    * nodes[min((row + half) >> shift, last_row), np.uint64(min((column + half) >> shift, last_column))]
+                )
         for column in range(line.size):
             z = depth[row, column]
             # A column that holds no node's reading has no error of its own, so it gets a hundredth of its depth.

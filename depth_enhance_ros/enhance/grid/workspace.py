@@ -3,29 +3,20 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ...common.arrays import Array, Depth
 from ...common.recycling import Recycler
-from ...sensor.noise import second_difference_share
-from ...simd.padded import Layout, layout_of, new_images, to_depth
-from ..fusion.observation import BORDER, Observation, observe, pooled_shares
+from ...simd.padded import Layout, new_images
+from ..fusion.observation import Observation, observe, pooled_shares
 from ..view import Estimate, View
 from ..workers import Workers
 from .bins import confine
+from .flatness import Flatness, wave_factor
 from .graph import Graph
 from .metric import Metric, family_of, metric_for
+from .obstacles import Obstacles
 from .outliers import pull_in_outliers
-from .pyramid import downsample, residuals, upsample
+from .pyramid import Pyramid
 from .uncertainty import node_errors, pixel_errors, plainness
-
-ROUGHNESS = 0.1  # the least share of real blotches' standard deviation that lies in grain
-
-
-def grain_shares(view: View, level: int, strength: float) -> tuple[float, float]:
-    """Of the variances of noise and of rounding, those too fine for the grid above `level`."""
-    rough = max(view.grain**2 - view.rounding, ROUGHNESS**2) / max(1 - view.rounding, 0.25)
-    return strength**2 * (rough + second_difference_share(view.correlation, 2**level)), strength**2 * 0.5**level
 
 
 def noise_kind(own: Observation) -> tuple[float, float, float]:
@@ -44,24 +35,16 @@ class Workspace:
     """The graph's nodes lie 2 ** `levels` pixels apart."""
 
     def __init__(self, layout: Layout, levels: int) -> None:
-        self.levels, self._layouts = levels, [layout]
-        for _ in range(levels):
-            self._layouts.append(layout_of(tuple((side + 1) // 2 for side in self._layouts[-1][:2]), BORDER))
-        self._estimates = [new_images(each, 1)[0] for each in self._layouts]
-        self._pooled, self._residuals = ([new_images(each, 1)[0] for each in self._layouts[1:]] for _ in range(2))
-        self._variance, self._inliers, self._guide = new_images(self._layouts[-1], 3)
-        self._depths, self._errors = Recycler(layout[:2]), Recycler(self._layouts[-1][::2])
-        self._sigmas = Recycler(layout[:2])
-        self._graph = Graph(self._layouts[-1])
+        self.levels, self._pyramid = levels, Pyramid(layout, levels)
+        self._layout = nodes = self._pyramid.layouts[-1]
+        self._variance, self._inliers, self._guide = new_images(nodes, 3)
+        self._depths, self._sigmas, self._errors = Recycler(layout[:2]), Recycler(layout[:2]), Recycler(nodes[::2])
+        self._graph, self._flatness, self._obstacles = Graph(nodes), Flatness(nodes), Obstacles(nodes)
 
     def observe(self, view: View, strength: float, workers: Workers) -> Observation:
         """The view's readings at the nodes, and their variance."""
-        readings = [view.inverse.image, *self._pooled]
-        for level in range(self.levels):
-            fine, coarse = ((readings[k], self._layouts[k]) for k in (level, level + 1))
-            (height, width, _, _), shares = coarse[1], grain_shares(view, level, 1.0)
-            workers.for_one_pass(height * width).split(partial(downsample, *fine, view.terms, shares, *coarse), height)
-        own = observe(view, readings[-1], self._layouts[-1], 2**self.levels, self._variance)
+        reading = self._pyramid.descend(view, workers)
+        own = observe(view, reading, self._layout, 2**self.levels, self._variance, self._pyramid.gain)
         if self.levels:  # pooling has dealt with lone pixels. Only noise has tails; rounding has none
             return own
         workers.split(
@@ -78,15 +61,23 @@ class Workspace:
         return replace(own, reading=self._inliers)
 
     def guided(self, own: Observation, strength: float, workers: Workers) -> Observation:
-        self._sweep(own, own, strength, metric_for("guide", *noise_kind(own)), False, self._guide, workers)
+        self._sweep(own, own, strength, metric_for("guide", *noise_kind(own)), self._guide, workers)
         return replace(own, guide=self._guide)
 
     def solve(self, own: Observation, fused: Observation, strength: float, workers: Workers) -> Estimate:
         family, errors = family_of(own.correlation, own.stride), self._errors.take()
         metric = metric_for(family, *noise_kind(own))
-        memory = self._sweep(own, fused, strength, metric, self.levels > 0, self._estimates[-1], workers)
+        pyramid, assumed = self._pyramid, fused
+        if self.levels:
+            self._flatness.measure(fused)
+            assumed = replace(fused, variance=self._flatness.variance)
+        memory = self._sweep(own, assumed, strength, metric, pyramid.estimate, workers)
         factor = plainness(node_errors(memory, self._graph.sigma, own.layout, errors), family)
-        depth = self._to_pixels(own.view, strength, workers)
+        if self.levels:
+            self._obstacles.restore(
+                fused, strength, self._flatness, pyramid.bends, pyramid.estimate, pyramid.kept, errors
+            )
+        pyramid.ascend(own.view, strength, depth := self._depths.take(), workers)
         return Estimate(depth, partial(_sigma, errors, self.levels, factor, depth, self._sigmas))
 
     def _sweep(
@@ -95,12 +86,12 @@ class Workspace:
         fused: Observation,
         strength: float,
         metric: Metric,
-        holes: bool,
         out: Array,
         workers: Workers,
     ) -> Array:
         last, second_last, third_last, memory = self._graph.solve(fused, own.view.terms, strength, metric, workers)
-        constants = strength, pooled_shares(own.view, own.stride)[1], float(holes)
+        reach = strength * (wave_factor(own.view) if self.levels else 1)
+        constants = reach, pooled_shares(own.view, own.stride)[1], float(self.levels > 0)
         confine(
             last,
             second_last,
@@ -114,20 +105,6 @@ class Workspace:
             out,
         )
         return memory
-
-    def _to_pixels(self, view: View, strength: float, workers: Workers) -> Depth:
-        readings, depth = [view.inverse.image, *self._pooled], self._depths.take()
-        for level in reversed(range(self.levels)):
-            estimate, residual, layout = self._estimates[level + 1], self._residuals[level], self._layouts[level + 1]
-            residuals(readings[level + 1], estimate, layout, residual, 0, layout[0])
-            fine = readings[level], self._layouts[level], self._estimates[level], depth[:0] if level else depth
-            shares = grain_shares(view, level, strength)
-            workers.split(partial(upsample, estimate, residual, layout, view.terms, shares, *fine), layout[0])
-        if not self.levels:
-            workers.split(partial(to_depth, self._estimates[0], self._layouts[0], depth), len(depth))
-        if view.inverse.density < 1:
-            depth[np.isnan(view.depth)] = np.nan
-        return depth
 
 
 def _sigma(errors: Array, levels: int, factor: float, depth: Depth, arrays: Recycler) -> Depth:

@@ -1,30 +1,36 @@
-"""Learn estimation/local_noise.npz: the network that tells a frame's noise from its shape. It needs PyTorch.
-
-python tools/learn_noise.py --scenes MIDDLEBURY_FOLDER... --noise FIRST.png SECOND.png --noise ...
-"""
+"""The network of estimation/local_noise.py, which tells a frame's noise from its shape."""
 
 from dataclasses import replace
 
 import cv2
 import numpy as np
 import torch
-from learning.cameras import Shot, shoot
-from learning.scenes import Scenes, log_uniform, random_field
-from learning.training import arguments, cached, optimise, save, sources
 from torch import Tensor
 
 from depth_enhance_ros.common.arrays import Array
-from depth_enhance_ros.estimation import local_noise, variogram
+from depth_enhance_ros.estimation import variogram
 from depth_enhance_ros.estimation.local_noise import CONTEXT, CORRELATION_SHIFT, HIDDEN, OUTPUTS
 from depth_enhance_ros.estimation.sparse import densify
 from depth_enhance_ros.estimation.variogram import LEVEL, NEARNESS, SIZE, TILE, USABLE
 from depth_enhance_ros.sensor.noise import Noise
 from depth_enhance_ros.sensor.quantizers import UniformQuantizer
 from depth_enhance_ros.sensor.terms import terms_of
-from depth_enhance_ros.simd.padded import layout_of, padded, pixels
+from depth_enhance_ros.simd.padded import layout_of, padded
+
+from .cameras import Shot, shoot
+from .scenes import Scenes, log_uniform, random_field
+from .training import Data, columns, optimise
 
 SIDE = 288
-KINDS = {"white": 0.15, "structured": 0.25, "staircase": 0.05, "ideal_stereo": 0.13, "stereo": 0.32, "exact": 0.1}
+KINDS = {
+    "white": 0.12,
+    "time_of_flight": 0.13,
+    "structured": 0.16,
+    "staircase": 0.07,
+    "ideal_stereo": 0.16,
+    "stereo": 0.28,
+    "exact": 0.08,
+}
 
 
 def all_detail(rng: np.random.Generator) -> Array:
@@ -47,15 +53,19 @@ def draw(rng: np.random.Generator, scenes: Scenes, real: list[Array]) -> Shot:
     kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
     correlation = {
         "white": rng.choice([0, 0, rng.uniform(0, 1.5)]),
+        "time_of_flight": rng.uniform(0.2, 3),
+        "staircase": rng.choice([0, rng.uniform(1, 5)]),
         "structured": log_uniform(rng, 0.9, 2.4),
         "ideal_stereo": rng.choice([rng.uniform(1.5, 5), log_uniform(rng, 1, 16)]),
-        "stereo": rng.choice([rng.uniform(3, 8), log_uniform(rng, 2, 16)]),
+        "stereo": rng.choice([rng.uniform(2.5, 8), log_uniform(rng, 2, 16)]),
     }.get(kind, 0.0)
     truth = scenes.draw(SIDE, 0.5, rng.choice([1, max(correlation / 4, 1)]))
     truth = truth * np.float32(rng.choice([1, log_uniform(rng, 0.6, 3), log_uniform(rng, 0.1, 20)]))
     detail = all_detail(rng) if rng.random() < (0.4 if kind == "exact" else 0.3 if kind == "white" else 0.12) else None
     uneven = rng.choice([0, 0, 0.25, 0.5, rng.uniform(0.6, 1.4)]) * (0.5 if kind == "structured" else 1)
     shot = shoot(rng, truth, kind.replace("exact", "white"), float(correlation), real, uneven, detail)
+    if np.isfinite(shot.reading).mean() < 0.15:
+        return draw(rng, scenes, real)
     if kind == "exact":
         unit = rng.choice([0, 0, 0.001])
         reading = unit**-1 / np.rint(1 / (shot.truth * unit)) if unit else shot.truth
@@ -65,10 +75,10 @@ def draw(rng: np.random.Generator, scenes: Scenes, real: list[Array]) -> Shot:
 
 
 def example(rng: np.random.Generator, shot: Shot) -> tuple[Array, Array, Array]:
-    """The tiles' variograms and log spread; and the logs of the correlation and the grain."""
+    """The tiles' variograms and log spread; and the log of the correlation."""
     layout, reading, sensor = layout_of((SIDE, SIDE), variogram.BORDER), shot.reading, shot.sensor
     spread, correlation = shot.spread, sensor.noise.correlation
-    if np.nanmedian(sensor.noise.sigma(1 / shot.truth) * shot.truth**2 / spread) < 0.35:
+    if np.nanmedian(sensor.noise.sigma(1 / shot.truth) * shot.truth**2 / spread) < 0.15:
         correlation = 0.0  # mostly rounding
     filtered = correlation > 0 and rng.random() < 0.07  # by the driver
     if filtered:
@@ -83,12 +93,11 @@ def example(rng: np.random.Generator, shot: Shot) -> tuple[Array, Array, Array]:
         lattice = (np.indices(reading.shape) % spacing == 0).all(axis=0)
         kept = lattice if rng.random() < 0.5 else rng.random(reading.shape) < 1 / spacing**2
         densify(image := padded(np.where(kept, reading, 0), layout), layout)
-        correlation, reading = np.hypot(correlation, 0.35 * spacing), pixels(image, layout)
-        reading = np.where(np.abs(reading - shot.truth) < 5 * spread, reading, np.nan)
+        correlation = np.hypot(correlation, 0.35 * spacing)
     else:
         image = padded(reading, layout)
     tiles = np.log2(np.maximum(spread, 1e-6 * shot.truth)).reshape(SIDE // TILE, TILE, -1, TILE)
-    figures = np.log2([correlation + CORRELATION_SHIFT, shot.grain(reading)])
+    figures = np.log2([correlation + CORRELATION_SHIFT])
     return variogram.variograms(image, layout, terms), np.nan_to_num(np.nanmean(tiles, axis=(1, 3))), figures
 
 
@@ -120,7 +129,7 @@ class Network(torch.nn.Module):
         return (
             out[..., 0] + tiles[..., LEVEL],
             out[..., 1].clamp(-12, 12),
-            (vote * out[..., 3:5]).sum((1, 2)) / vote.sum((1, 2)),
+            (vote * out[..., 3:4]).sum((1, 2)) / vote.sum((1, 2)),
         )
 
     def arrays(self) -> dict[str, Array]:
@@ -130,17 +139,11 @@ class Network(torch.nn.Module):
         return {name: np.ascontiguousarray(layer.numpy()) for name, layer in layers.items()}
 
 
-def main() -> None:
-    args, rng = arguments(__doc__, examples=9000, steps=30_000), np.random.default_rng(1)
-
-    def make() -> list[Array]:
-        (scenes, real), rows = sources(args, rng), list[tuple[Array, Array, Array]]()
-        while len(rows) < args.examples:
-            if np.isfinite((shot := draw(rng, scenes, real)).reading).mean() > 0.15:
-                rows.append(example(rng, shot))
-        return [np.array(column, np.float32) for column in zip(*rows, strict=True)]
-
-    tiles, spreads, figures = map(torch.from_numpy, cached(args.cache, make))
+def learn(data: Data, count: int, steps: int) -> dict[str, Array]:
+    rng = data.rng
+    tiles, spreads, figures = map(
+        torch.from_numpy, columns(lambda: example(rng, draw(rng, data.scenes, data.fields)), count)
+    )
     network = Network(tiles)
 
     def loss() -> Tensor:
@@ -150,14 +153,7 @@ def main() -> None:
         batch = tiles[picks] * (shown | ((shown * tiles[picks, ..., USABLE]).sum((1, 2), keepdim=True) == 0))[..., None]
         log_spread, log_weight, found = network(batch)
         misfit = 2.5 * torch.log1p((log_spread - spreads[picks]) ** 2 * torch.exp2(log_weight) / 4) - 0.347 * log_weight
-        return (
-            misfit[batch[..., USABLE] > 0].mean()
-            + (torch.sqrt((found - figures[picks]) ** 2 + 0.01) @ torch.tensor([3.0, 1.5])).mean()
-        )
+        return misfit[batch[..., USABLE] > 0].mean() + 3 * torch.sqrt((found - figures[picks]) ** 2 + 0.01).mean()
 
-    optimise(list(network.parameters()), loss, args.steps, args.rate or 0.004)
-    save(args.output or local_noise.LEARNED, network.arrays())
-
-
-if __name__ == "__main__":
-    main()
+    optimise(list(network.parameters()), loss, steps, 0.004)
+    return network.arrays()

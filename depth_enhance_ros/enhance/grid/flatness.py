@@ -1,0 +1,108 @@
+"""Where the readings are a plane and noise, as on floors and walls; and where they are rough all over.
+
+Real cameras add waves that are longer than a sensor's figures allow for. On a flat surface they can be smoothed away
+with little to lose, since obstacles are put back afterwards. Elsewhere that would cost shape.
+
+Both are told by the share of nearby nodes whose second differences are small, which a few edges do not change.
+"""
+
+import math
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.jit import kernel
+from ...simd.filters import blur_in_place
+from ...simd.memory import load, store
+from ...simd.padded import Layout, new_images
+from ...simd.vector import WIDTH, absolute, clip, minimum, splat, sqrt, where
+from ..fusion.observation import Observation
+from ..view import View
+
+# Times the sensor's noise are assumed on a flat surface: with no grain, if named and if estimated; and with much, as
+# the finer the noise is, the less it tells of the waves. The stairs of coarse bins are long waves too.
+NAMED, ESTIMATED, GRAINY = 1.0, 2.0, 3.0
+GRAINS, STAIRS = (0.12, 0.25), 0.6  # from no grain to much; and rounding's share of the variance
+LAG, STRAIGHT = 4, 2.0  # nodes from a second difference's middle to its ends; and its size, in standard deviations
+FLAT = 0.5, 0.8  # the shares of such straight differences over which a surface comes to count as flat
+ROUGH = 2.7, 3.8  # times the noise between neighbouring nodes, over which a surface comes to count as rough
+SURROUNDINGS = 2, 1, 4, 6  # the lags of binomial filters
+POOLING = 2.5  # the variance, in squared pixels, of the pyramid's blur
+
+
+def wave_factor(view: View) -> float:
+    """How many times as large as the sensor's the noise is assumed to be on flat surfaces."""
+    grain = 1.0 if view.rounding > STAIRS else max(view.grain**2 - view.rounding, 0) ** 0.5
+    return float(np.interp(grain, GRAINS, (ESTIMATED if view.noise.estimated else NAMED, GRAINY)))
+
+
+def _neighbours_bend(fused: Observation) -> float:
+    """The standard deviation of unit noise's second difference between neighbouring nodes."""
+    near = math.exp(-(fused.stride**2) / (4 * (fused.view.correlation**2 + POOLING)))
+    return math.sqrt(6 - 8 * near + 2 * near**4)
+
+
+def _quiet_share(ratio: float) -> float:
+    """The chance that the lesser of two second differences is within one standard deviation, at `ratio` times those."""
+    return 1 - math.erfc(0.5**0.5 / ratio) ** 2
+
+
+class Flatness:
+    """The images last until the next `measure`. `flat` and `rough` go from 0 to 1; `variance` allows for the waves."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.flat, self.rough, self.variance, self._counts = new_images(layout, 4)
+
+    def measure(self, fused: Observation) -> None:
+        layout, images = fused.layout, (self.flat, self.rough, self._counts)
+        _vote(fused.reading, fused.variance, layout, _neighbours_bend(fused), *images)
+        for image in images:
+            blur_in_place(image, layout, SURROUNDINGS, self.variance)
+        quiet = _quiet_share(ROUGH[0]), _quiet_share(ROUGH[1])
+        _decide(fused.variance, layout, wave_factor(fused.view), quiet, *images, self.variance)
+
+
+@kernel
+def _vote(
+    reading: Array, variance: Array, layout: Layout, bend: float, straight: Array, quiet: Array, counts: Array
+) -> None:
+    """A node votes if its four neighbours are known."""
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
+            w, sigma = load(reading, at), sqrt(load(variance, at))
+            known, least, total, count = w, splat(1e9), splat(0.0), splat(1e-6)
+            for step in (1, pitch):
+                before, after = load(reading, at - step), load(reading, at + step)
+                known, least = minimum(known, minimum(before, after)), minimum(least, absolute(before + after - w - w))
+                before, after = load(reading, at - LAG * step), load(reading, at + LAG * step)
+                size = absolute(before + after - w - w) / (sigma * (STRAIGHT * 6**0.5))
+                total += where(minimum(before, after), clip(1.5 - size, 0.0, 1.0), 0.0)
+                count += minimum(before, after) > 0.0
+            store(straight, at, where(known, total / count, 0.0))
+            store(quiet, at, where(known, least < sigma * bend, 0.0))
+            store(counts, at, known > 0.0)
+
+
+@kernel
+def _decide(
+    variance: Array,
+    layout: Layout,
+    waves: float,
+    quiet: tuple[float, float],
+    flat: Array,
+    rough: Array,
+    counts: Array,
+    raised: Array,
+) -> None:
+    """From the blurred votes. A place with hardly any is neither flat nor rough."""
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
+            own, count = load(variance, at), load(counts, at)
+            flatness = clip((load(flat, at) / (count + 1e-3) - FLAT[0]) * (1 / (FLAT[1] - FLAT[0])), 0.0, 1.0)
+            roughness = (quiet[0] - (load(rough, at) + 0.05) / (count + 0.05)) * (1 / (quiet[0] - quiet[1]))
+            factor = flatness * (waves - 1) + 1.0
+            store(flat, at, where(own, flatness, 0.0))
+            store(rough, at, where(own, clip(roughness, 0.0, 1.0), 0.0))
+            store(raised, at, own * factor * factor)

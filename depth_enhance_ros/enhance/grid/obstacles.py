@@ -1,0 +1,106 @@
+"""Puts back what the sweeps removed but is not noise, and raises the error where that is in doubt."""
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.jit import kernel
+from ...simd.filters import blur, blur_in_place
+from ...simd.memory import load, store
+from ...simd.padded import Layout, new_images
+from ...simd.vector import WIDTH, clip, maximum, sqrt, where
+from ..fusion.observation import Observation, pooled_shares
+from ..significance import SUSPECT, Significance
+from ..spread import expected_spread
+from .flatness import Flatness
+from .relief import low_steps, mark_bumps, mark_steps
+
+SPREADS = 0.5, 1.4  # the least and most that passes for noise, over what the variances say
+BUMP = 2.5  # standard deviations
+# Stairs leave a residual of up to half a bin, along lines. So as rounding comes to be all of the variance, the spreads
+# and a bump's height are raised by these, and bumps are looked for in the readings.
+STAIR_SPREAD, STAIR_BUMP = 4.0, 2.5
+SHARP, LOW = 8.5, 3.5  # a low step is above this many standard deviations of the grain, and below these of the noise
+RAMP = 0.25  # of significance, over which the residual fades in
+OVERSHOOT = 1.2  # the shares are blurred, and must still reach 1 on a thin obstacle
+# From this significance on, the error is a reading's; plus this share of what was removed.
+DOUBTED, REMOVED = 0.8, 0.4
+
+
+class Obstacles:
+    def __init__(self, layout: Layout) -> None:
+        self._significance = Significance(layout)
+        self._residual, *self._scratch = new_images(layout, 3)
+
+    def restore(
+        self,
+        fused: Observation,
+        strength: float,
+        flatness: Flatness,
+        bends: Array,
+        estimate: Array,
+        kept: Array,
+        errors: Array,
+    ) -> None:
+        """`kept` becomes the share of the residual that was added to `estimate`.
+
+        `bends` are as the pyramid gives them, and `errors` as node_errors does.
+        """
+        layout, variance, stairs, (first, second) = fused.layout, fused.variance, fused.view.rounding**2, self._scratch
+        residual = np.subtract(fused.reading, estimate, out=self._residual)
+        least, most = (each + STAIR_SPREAD * stairs for each in SPREADS)
+        pooled = pooled_shares(fused.view, fused.stride)[0] * (1 - stairs) + stairs
+        significance = self._significance.of(residual, variance, fused.correlation, (least, most), strength, pooled)
+        _blend(estimate, residual, variance, layout, stairs, first)
+        mark_bumps(first, variance, flatness.flat, layout, (BUMP + STAIR_BUMP * stairs) * strength, significance)
+        low_steps(bends, layout, (SHARP * strength) ** 2, (LOW * strength / fused.view.grain) ** 2, first)
+        blur_in_place(first, layout, (1, 2), second)
+        mark_steps(first, flatness.flat, layout, significance)
+        _shares(significance, flatness.rough, layout, first)
+        blur(first, layout, 1, kept)
+        precision, expected = self._significance.precision, expected_spread(fused.correlation)
+        _restore(residual, variance, precision, expected, significance, layout, estimate, kept, errors)
+
+
+@kernel
+def _blend(estimate: Array, residual: Array, variance: Array, layout: Layout, share: float, out: Array) -> None:
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
+            store(out, at, load(estimate, at) + where(load(variance, at), load(residual, at) * share, 0.0))
+
+
+@kernel
+def _shares(significance: Array, rough: Array, layout: Layout, out: Array) -> None:
+    """Rough ground is significant all over."""
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
+            most = maximum(load(significance, at), where(load(rough, at), (load(rough, at) - 0.5) * RAMP + 1.0, 0.0))
+            store(significance, at, most)
+            store(out, at, clip((most - 1.0) * (1 / RAMP) + 0.5, 0.0, 1.0))
+
+
+@kernel
+def _restore(
+    residual: Array,
+    variance: Array,
+    precision: Array,
+    expected: float,
+    significance: Array,
+    layout: Layout,
+    estimate: Array,
+    kept: Array,
+    errors: Array,
+) -> None:
+    height, width, pitch, origin = layout
+    for row in range(height):
+        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
+            known, share = load(precision, at) * expected, clip(load(kept, at) * OVERSHOOT, 0.0, 1.0)
+            removed = where(known, load(residual, at), 0.0)
+            store(estimate, at, load(estimate, at) + removed * share)
+            store(kept, at, share)
+            doubt = clip((load(significance, at) - SUSPECT) * (1 / (DOUBTED - SUSPECT)), 0.0, 1.0)
+            noise = where(known, load(variance, at) / (known * known), 0.0)
+            removed *= (1.0 - share) * REMOVED
+            error = load(errors, at - origin)
+            store(errors, at - origin, sqrt(error * error + (noise + removed * removed) * doubt * doubt))
