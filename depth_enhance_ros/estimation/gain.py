@@ -3,7 +3,6 @@
 Such noise is fine-grained, and shape seldom is. So the bends between neighbouring pixels tell how noisy each place is.
 """
 
-
 from ..common.arrays import Array
 from ..common.jit import kernel
 from ..sensor.terms import Terms, variance_at

@@ -36,9 +36,9 @@ def wave_factor(view: View) -> float:
     return float(np.interp(grain, GRAINS, (ESTIMATED if view.noise.estimated else NAMED, GRAINY)))
 
 
-def _neighbours_bend(fused: Observation) -> float:
+def _neighbours_bend(own: Observation) -> float:
     """The standard deviation of unit noise's second difference between neighbouring nodes."""
-    near = math.exp(-(fused.stride**2) / (4 * (fused.view.correlation**2 + POOLING)))
+    near = math.exp(-(own.stride**2) / (4 * (own.view.correlation**2 + POOLING)))
     return math.sqrt(6 - 8 * near + 2 * near**4)
 
 
@@ -48,18 +48,23 @@ def _quiet_share(ratio: float) -> float:
 
 
 class Flatness:
-    """The images last until the next `measure`. `flat` and `rough` go from 0 to 1; `variance` allows for the waves."""
+    """`flat` and `rough` go from 0 to 1. All images last until the next `measure`."""
 
     def __init__(self, layout: Layout) -> None:
-        self.flat, self.rough, self.variance, self._counts = new_images(layout, 4)
+        self.flat, self.rough, self._variance, self._counts = new_images(layout, 4)
 
-    def measure(self, fused: Observation) -> None:
-        layout, images = fused.layout, (self.flat, self.rough, self._counts)
-        _vote(fused.reading, fused.variance, layout, _neighbours_bend(fused), *images)
+    def measure(self, own: Observation, fused: Observation) -> Array:
+        """Gives the variance of `fused`, raised for the waves.
+
+        Averaging removes less of real noise than the variances say, so the votes go by that of one reading.
+        """
+        layout, images = own.layout, (self.flat, self.rough, self._counts)
+        _vote(fused.reading, own.variance, layout, _neighbours_bend(own), *images)
         for image in images:
-            blur_in_place(image, layout, SURROUNDINGS, self.variance)
+            blur_in_place(image, layout, SURROUNDINGS, self._variance)
         quiet = _quiet_share(ROUGH[0]), _quiet_share(ROUGH[1])
-        _decide(fused.variance, layout, wave_factor(fused.view), quiet, *images, self.variance)
+        _decide(fused.variance, layout, wave_factor(own.view), quiet, *images, self._variance)
+        return self._variance
 
 
 @kernel

@@ -12,6 +12,7 @@ from ..fusion.observation import Observation, pooled_shares
 from ..significance import SUSPECT, Significance
 from ..spread import expected_spread
 from .flatness import Flatness
+from .pyramid import Pyramid
 from .relief import low_steps, mark_bumps, mark_steps
 
 SPREADS = 0.5, 1.4  # the least and most that passes for noise, over what the variances say
@@ -32,32 +33,29 @@ class Obstacles:
         self._residual, *self._scratch = new_images(layout, 3)
 
     def restore(
-        self,
-        fused: Observation,
-        strength: float,
-        flatness: Flatness,
-        bends: Array,
-        estimate: Array,
-        kept: Array,
-        errors: Array,
+        self, own: Observation, reading: Array, strength: float, flatness: Flatness, pyramid: Pyramid, errors: Array
     ) -> None:
-        """`kept` becomes the share of the residual that was added to `estimate`.
+        """Move the pyramid's estimate to `reading` on obstacles, and note by how much. `errors` are from node_errors.
 
-        `bends` are as the pyramid gives them, and `errors` as node_errors does.
+        `reading` may be the mean of several views and frames, but `own` alone is tested: where those disagreed,
+        the mean holds one reading's noise, which would stand out of its quiet surroundings.
         """
-        layout, variance, stairs, (first, second) = fused.layout, fused.variance, fused.view.rounding**2, self._scratch
-        residual = np.subtract(fused.reading, estimate, out=self._residual)
+        layout, variance, stairs, (first, second) = own.layout, own.variance, own.view.rounding**2, self._scratch
+        estimate, kept = pyramid.estimate, pyramid.kept
+        residual = np.subtract(own.reading, estimate, out=self._residual)
         least, most = (each + STAIR_SPREAD * stairs for each in SPREADS)
-        pooled = pooled_shares(fused.view, fused.stride)[0] * (1 - stairs) + stairs
-        significance = self._significance.of(residual, variance, fused.correlation, (least, most), strength, pooled)
+        pooled = pooled_shares(own.view, own.stride)[0] * (1 - stairs) + stairs
+        significance = self._significance.of(residual, variance, own.correlation, (least, most), strength, pooled)
+        if reading is not own.reading:
+            np.subtract(reading, estimate, out=residual)
         _blend(estimate, residual, variance, layout, stairs, first)
         mark_bumps(first, variance, flatness.flat, layout, (BUMP + STAIR_BUMP * stairs) * strength, significance)
-        low_steps(bends, layout, (SHARP * strength) ** 2, (LOW * strength / fused.view.grain) ** 2, first)
+        low_steps(pyramid.bends, layout, (SHARP * strength) ** 2, (LOW * strength / own.view.grain) ** 2, first)
         blur_in_place(first, layout, (1, 2), second)
         mark_steps(first, flatness.flat, layout, significance)
         _shares(significance, flatness.rough, layout, first)
         blur(first, layout, 1, kept)
-        precision, expected = self._significance.precision, expected_spread(fused.correlation)
+        precision, expected = self._significance.precision, expected_spread(own.correlation)
         _restore(residual, variance, precision, expected, significance, layout, estimate, kept, errors)
 
 

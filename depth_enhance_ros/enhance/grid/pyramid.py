@@ -69,7 +69,8 @@ class Pyramid:
             noise = view.terms, (of_noise, of_rounding), self._gains[level + 1]
             kept = self._kept[level + 1], SPARED[level > 0], self._kept[level]
             fine = self._readings[level], self.layouts[level], self._estimates[level], depth[:0] if level else depth
-            workers.split(partial(upsample, estimate, residual, layout, *noise, *kept, *fine), layout[0])
+            arguments = estimate, residual, layout, *noise, *kept, *fine
+            workers.split(partial(upsample, *arguments), layout[0])
         if not self.levels:
             workers.split(partial(to_depth, self.estimate, self.layouts[0], depth), len(depth))
         if view.inverse.density < 1:

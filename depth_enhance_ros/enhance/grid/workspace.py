@@ -65,46 +65,33 @@ class Workspace:
         return replace(own, guide=self._guide)
 
     def solve(self, own: Observation, fused: Observation, strength: float, workers: Workers) -> Estimate:
-        family, errors = family_of(own.correlation, own.stride), self._errors.take()
-        metric = metric_for(family, *noise_kind(own))
-        pyramid, assumed = self._pyramid, fused
+        family, errors, pyramid = family_of(own.correlation, own.stride), self._errors.take(), self._pyramid
         if self.levels:
-            self._flatness.measure(fused)
-            assumed = replace(fused, variance=self._flatness.variance)
-        memory = self._sweep(own, assumed, strength, metric, pyramid.estimate, workers)
+            fused = replace(fused, variance=self._flatness.measure(own, fused))
+        memory = self._sweep(own, fused, strength, metric_for(family, *noise_kind(own)), pyramid.estimate, workers)
         factor = plainness(node_errors(memory, self._graph.sigma, own.layout, errors), family)
         if self.levels:
-            self._obstacles.restore(
-                fused, strength, self._flatness, pyramid.bends, pyramid.estimate, pyramid.kept, errors
-            )
+            if (reading := fused.reading) is not own.reading:
+                self._confine(own, [reading] * 3, (0.0, 0.0), strength, reading := self._inliers)
+            self._obstacles.restore(own, reading, strength, self._flatness, pyramid, errors)
         pyramid.ascend(own.view, strength, depth := self._depths.take(), workers)
         return Estimate(depth, partial(_sigma, errors, self.levels, factor, depth, self._sigmas))
 
     def _sweep(
-        self,
-        own: Observation,
-        fused: Observation,
-        strength: float,
-        metric: Metric,
-        out: Array,
-        workers: Workers,
+        self, own: Observation, fused: Observation, strength: float, metric: Metric, out: Array, workers: Workers
     ) -> Array:
-        last, second_last, third_last, memory = self._graph.solve(fused, own.view.terms, strength, metric, workers)
-        reach = strength * (wave_factor(own.view) if self.levels else 1)
+        *estimates, memory = self._graph.solve(fused, own.view.terms, strength, metric, workers)
+        self._confine(own, estimates, metric.mix, strength, out)
+        return memory
+
+    def _confine(
+        self, own: Observation, estimates: list[Array], mix: tuple[float, float], strength: float, out: Array
+    ) -> None:
+        (last, second_last, third_last), reach = estimates, strength * (wave_factor(own.view) if self.levels else 1)
         constants = reach, pooled_shares(own.view, own.stride)[1], float(self.levels > 0)
         confine(
-            last,
-            second_last,
-            third_last,
-            metric.mix,
-            own.reading,
-            own.variance,
-            own.layout,
-            own.view.terms,
-            constants,
-            out,
+            last, second_last, third_last, mix, own.reading, own.variance, own.layout, own.view.terms, constants, out
         )
-        return memory
 
 
 def _sigma(errors: Array, levels: int, factor: float, depth: Depth, arrays: Recycler) -> Depth:
