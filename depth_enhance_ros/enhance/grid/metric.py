@@ -11,12 +11,14 @@ from .sweep import PERCEPTRON
 
 LEARNED = Path(__file__).parent
 COLUMNS, ROWS, DIAGONAL, ANTIDIAGONAL = range(4)
-# The sweeps for each family of noise. Blotches need the diagonals late, or they leave streaks along rows and columns.
+# The sweeps for each family of noise.
 DIRECTIONS = {
     "white": (DIAGONAL, ANTIDIAGONAL, ROWS, COLUMNS, ROWS, COLUMNS),
     "guide": (ROWS, COLUMNS),  # a quick estimate under white noise, to match views by
     "coarse": (ROWS, COLUMNS, DIAGONAL, ANTIDIAGONAL, ROWS, COLUMNS),  # any noise, pooled into nodes
 }
+# Interpolation between nodes bends along rows and columns. This much more of the last diagonal sweep evens that out.
+DIAGONAL_SHARE = {"coarse": 0.06}
 BLOTCHY_FROM = 0.85  # the correlation, in nodes
 # Within a family, weights were learned for these correlations, shares of rounding in the variance, and grains.
 CORRELATIONS, ROUNDINGS, GRAINS = (0.0, 0.8, 1.5, 2.6), (0.02, 0.25, 0.9), (0.12, 0.2, 0.45, 1.0)
@@ -55,4 +57,4 @@ def metric_for(family: str, correlation: float, rounding: float, grain: float) -
 def _metric_for(family: str, correlation: float, rounding: float, grain: float) -> Metric:
     blend = shares(correlation, rounding, grain)
     weights, mix = (np.einsum("k,k...->...", blend, learned(family)[key]) for key in ("weights", "mix"))
-    return Metric(DIRECTIONS[family], PERCEPTRON.packed(weights), (float(mix[0]), float(mix[1])))
+    return Metric(DIRECTIONS[family], PERCEPTRON.packed(weights), (float(mix[0]), float(mix[1]) + DIAGONAL_SHARE.get(family, 0.0)))

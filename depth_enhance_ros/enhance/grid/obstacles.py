@@ -16,10 +16,10 @@ from .pyramid import Pyramid
 from .relief import low_steps, mark_bumps, mark_steps
 
 SPREADS = 0.5, 1.4  # the least and most that passes for noise, over what the variances say
-BUMP = 2.5  # standard deviations
+BUMP = 2.9  # standard deviations
 # Stairs leave a residual of up to half a bin, along lines. So as rounding comes to be all of the variance, the spreads
 # and a bump's height are raised by these, and bumps are looked for in the readings.
-STAIR_SPREAD, STAIR_BUMP = 4.0, 2.5
+STAIR_SPREAD, STAIR_BUMP = 4.0, 2.1
 SHARP, LOW = 8.5, 3.5  # a low step is above this many standard deviations of the grain, and below these of the noise
 RAMP = 0.25  # of significance, over which the residual fades in
 OVERSHOOT = 1.2  # the shares are blurred, and must still reach 1 on a thin obstacle
