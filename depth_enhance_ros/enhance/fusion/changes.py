@@ -9,7 +9,7 @@ from ..significance import Significance
 from .observation import Observation
 
 SPREADS = 0.9, 2.3  # of the difference between frames, over what the variances say: the least and most that is noise
-RAMP = 0.2  # of significance, over which the earlier frames fade out
+RAMP = 0.2  # of significance beyond 1, over which the earlier frames fade out
 
 
 class Changes:
@@ -36,5 +36,5 @@ def _fade(significance: Array, layout: Layout, weight: Array) -> None:
     height, width, pitch, origin = layout
     for row in range(height):
         for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
-            share = clip((1.0 - load(significance, at)) * (1 / RAMP) + 0.5, 0.0, 1.0)
+            share = clip((1.0 - load(significance, at)) * (1 / RAMP) + 1.0, 0.0, 1.0)
             store(weight, at, load(weight, at) * share * share * share)

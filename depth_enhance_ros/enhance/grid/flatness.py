@@ -25,7 +25,9 @@ NAMED, ESTIMATED, GRAINY = 1.0, 2.0, 3.0
 GRAINS, STAIRS = (0.12, 0.25), 0.6  # from no grain to much; and rounding's share of the variance
 LAG, STRAIGHT = 4, 2.0  # nodes from a second difference's middle to its ends; and its size, in standard deviations
 FLAT = 0.5, 0.8  # the shares of such straight differences over which a surface comes to count as flat
-ROUGH = 2.7, 3.8  # times the noise between neighbouring nodes, over which a surface comes to count as rough
+# At r times the noise, the lesser of two second differences is within one standard deviation with a chance of about
+# QUIET[0] / (r + QUIET[1]).
+QUIET = 1.6, 0.56
 SURROUNDINGS = 2, 1, 4, 6  # the lags of binomial filters
 POOLING = 2.5  # the variance, in squared pixels, of the pyramid's blur
 
@@ -42,28 +44,25 @@ def _neighbours_bend(own: Observation) -> float:
     return math.sqrt(6 - 8 * near + 2 * near**4)
 
 
-def _quiet_share(ratio: float) -> float:
-    """The chance that the lesser of two second differences is within one standard deviation, at `ratio` times those."""
-    return 1 - math.erfc(0.5**0.5 / ratio) ** 2
-
-
 class Flatness:
-    """`flat` and `rough` go from 0 to 1. All images last until the next `measure`."""
+    """`flat` goes from 0 to 1. `roughness` is the bends between neighbouring nodes, over those of the noise.
+
+    All images last until the next `measure`.
+    """
 
     def __init__(self, layout: Layout) -> None:
-        self.flat, self.rough, self._variance, self._counts = new_images(layout, 4)
+        self.flat, self.roughness, self._variance, self._counts = new_images(layout, 4)
 
     def measure(self, own: Observation, fused: Observation) -> Array:
         """Gives the variance of `fused`, raised for the waves.
 
         Averaging removes less of real noise than the variances say, so the votes go by that of one reading.
         """
-        layout, images = own.layout, (self.flat, self.rough, self._counts)
+        layout, images = own.layout, (self.flat, self.roughness, self._counts)
         _vote(fused.reading, own.variance, layout, _neighbours_bend(own), *images)
         for image in images:
             blur_in_place(image, layout, SURROUNDINGS, self._variance)
-        quiet = _quiet_share(ROUGH[0]), _quiet_share(ROUGH[1])
-        _decide(fused.variance, layout, wave_factor(own.view), quiet, *images, self._variance)
+        _decide(fused.variance, layout, wave_factor(own.view), *images, self._variance)
         return self._variance
 
 
@@ -91,14 +90,7 @@ def _vote(
 
 @kernel
 def _decide(
-    variance: Array,
-    layout: Layout,
-    waves: float,
-    quiet: tuple[float, float],
-    flat: Array,
-    rough: Array,
-    counts: Array,
-    raised: Array,
+    variance: Array, layout: Layout, waves: float, flat: Array, roughness: Array, counts: Array, raised: Array
 ) -> None:
     """From the blurred votes. A place with hardly any is neither flat nor rough."""
     height, width, pitch, origin = layout
@@ -106,8 +98,7 @@ def _decide(
         for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
             own, count = load(variance, at), load(counts, at)
             flatness = clip((load(flat, at) / (count + 1e-3) - FLAT[0]) * (1 / (FLAT[1] - FLAT[0])), 0.0, 1.0)
-            roughness = (quiet[0] - (load(rough, at) + 0.05) / (count + 0.05)) * (1 / (quiet[0] - quiet[1]))
             factor = flatness * (waves - 1) + 1.0
             store(flat, at, where(own, flatness, 0.0))
-            store(rough, at, where(own, clip(roughness, 0.0, 1.0), 0.0))
+            store(roughness, at, where(own, (count + 0.05) / (load(roughness, at) + 0.05) * QUIET[0] - QUIET[1], 0.0))
             store(raised, at, own * factor * factor)

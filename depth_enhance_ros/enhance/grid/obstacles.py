@@ -7,7 +7,7 @@ from ...common.jit import kernel
 from ...simd.filters import blur, blur_in_place
 from ...simd.memory import load, store
 from ...simd.padded import Layout, new_images
-from ...simd.vector import WIDTH, clip, maximum, sqrt, where
+from ...simd.vector import WIDTH, clip, maximum, minimum, sqrt, where
 from ..fusion.observation import Observation, pooled_shares
 from ..significance import SUSPECT, Significance
 from ..spread import expected_spread
@@ -16,15 +16,21 @@ from .pyramid import Pyramid
 from .relief import low_steps, mark_bumps, mark_steps
 
 SPREADS = 0.5, 1.4  # the least and most that passes for noise, over what the variances say
-BUMP = 2.9  # standard deviations
+# A bump's height in standard deviations, by rounding's squared share of the variance. A sensor that is said to be all
+# rounding has its noise hidden in the bins, where it flips whole patches by one.
+BUMPS = (0.7, 1.0), (3.1, 5.0)
+HALVED = 0.3  # the share of the residual that counts towards that height, for bumps of which the sweeps kept half
 # Stairs leave a residual of up to half a bin, along lines. So as rounding comes to be all of the variance, the spreads
-# and a bump's height are raised by these, and bumps are looked for in the readings.
-STAIR_SPREAD, STAIR_BUMP = 4.0, 2.1
+# are raised by this, and bumps are looked for in the readings.
+STAIR_SPREAD = 4.0
 SHARP, LOW = 8.5, 3.5  # a low step is above this many standard deviations of the grain, and below these of the noise
+ROUGH = 2.7, 3.8  # the roughness over which a surface comes to count as rough ground
 RAMP = 0.25  # of significance, over which the residual fades in
 OVERSHOOT = 1.2  # the shares are blurred, and must still reach 1 on a thin obstacle
 # From this significance on, the error is a reading's; plus this share of what was removed.
 DOUBTED, REMOVED = 0.8, 0.4
+# Roughness above the first may be a noisier surface rather than shape, so the excess is error, up to the second.
+ORDINARY, MOST_EXCESS = 1.4, 3.0
 
 
 class Obstacles:
@@ -48,15 +54,15 @@ class Obstacles:
         significance = self._significance.of(residual, variance, own.correlation, (least, most), strength, pooled)
         if reading is not own.reading:
             np.subtract(reading, estimate, out=residual)
-        _blend(estimate, residual, variance, layout, stairs, first)
-        mark_bumps(first, variance, flatness.flat, layout, (BUMP + STAIR_BUMP * stairs) * strength, significance)
+        _blend(estimate, residual, variance, layout, max(stairs, HALVED), first)
+        mark_bumps(first, variance, flatness.flat, layout, np.interp(stairs, *BUMPS) * strength, significance)
         low_steps(pyramid.bends, layout, (SHARP * strength) ** 2, (LOW * strength / own.view.grain) ** 2, first)
         blur_in_place(first, layout, (1, 2), second)
         mark_steps(first, flatness.flat, layout, significance)
-        _shares(significance, flatness.rough, layout, first)
+        _shares(significance, flatness.roughness, layout, first)
         blur(first, layout, 1, kept)
         precision, expected = self._significance.precision, expected_spread(own.correlation)
-        _restore(residual, variance, precision, expected, significance, layout, estimate, kept, errors)
+        _restore(residual, variance, precision, expected, significance, flatness.roughness, layout, estimate, kept, errors)
 
 
 @kernel
@@ -68,12 +74,13 @@ def _blend(estimate: Array, residual: Array, variance: Array, layout: Layout, sh
 
 
 @kernel
-def _shares(significance: Array, rough: Array, layout: Layout, out: Array) -> None:
+def _shares(significance: Array, roughness: Array, layout: Layout, out: Array) -> None:
     """Rough ground is significant all over."""
     height, width, pitch, origin = layout
     for row in range(height):
         for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
-            most = maximum(load(significance, at), where(load(rough, at), (load(rough, at) - 0.5) * RAMP + 1.0, 0.0))
+            rough = minimum((load(roughness, at) - ROUGH[0]) * (1 / (ROUGH[1] - ROUGH[0])), 1.0)
+            most = maximum(load(significance, at), where(rough, (rough - 0.5) * RAMP + 1.0, 0.0))
             store(significance, at, most)
             store(out, at, clip((most - 1.0) * (1 / RAMP) + 0.5, 0.0, 1.0))
 
@@ -85,6 +92,7 @@ def _restore(
     precision: Array,
     expected: float,
     significance: Array,
+    roughness: Array,
     layout: Layout,
     estimate: Array,
     kept: Array,
@@ -100,5 +108,6 @@ def _restore(
             doubt = clip((load(significance, at) - SUSPECT) * (1 / (DOUBTED - SUSPECT)), 0.0, 1.0)
             noise = where(known, load(variance, at) / (known * known), 0.0)
             removed *= (1.0 - share) * REMOVED
-            error = load(errors, at - origin)
-            store(errors, at - origin, sqrt(error * error + (noise + removed * removed) * doubt * doubt))
+            error, excess = load(errors, at - origin), clip(load(roughness, at) - ORDINARY, 0.0, MOST_EXCESS)
+            added = (noise + removed * removed) * doubt * doubt + load(variance, at) * excess * excess
+            store(errors, at - origin, sqrt(error * error + added))
