@@ -1,4 +1,4 @@
-"""How much of the noise shows in second differences, measured on a few rows of each frame."""
+"""How much of the noise shows in second differences, measured on a sample of each frame."""
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from ..simd.memory import load, store
 from ..simd.padded import Layout
 from ..simd.vector import WIDTH, minimum, where
 
-ROWS, PLACES, RUN = 24, 6, 16  # the samples: so many runs of pixels in each of so many rows
+# The samples: so many bands of rows, with so many runs of pixels. Each run has a row of its own, or a level edge
+# could lie on all of a band's.
+ROWS, PLACES, RUN = 24, 6, 16
 
 
 def difference_share(image: Array, layout: Layout, terms: Terms, lag: int = 1, most: float = 1.0) -> float:
@@ -24,7 +26,7 @@ def _difference_share(image: Array, layout: Layout, terms: Terms, lag: int, most
     for row in range(ROWS):
         for place in range(PLACES):
             column = max(width - RUN, 0) * (4 * place + row % 4) // (4 * PLACES - 1)
-            start = origin + (2 * row + 1) * height // (2 * ROWS) * pitch + column
+            start = origin + (row * PLACES + place) * height // (ROWS * PLACES) * pitch + column
             for at in range(start, start + RUN, WIDTH):
                 w = load(image, at)
                 precision = (1 / 6) / variance_at(terms, (1.0, 1.0), w)
