@@ -23,7 +23,7 @@ SUSPECT = 0.5  # the least significance that is worked out
 LINE_CLIP = 2.5
 LINE_REACH, LINE_ANGLES = 3, 8
 SAMPLED_ROWS = 20
-LEAST_TYPICAL, MOST_TYPICAL = 0.6, 1.6  # how far a filter's spread over the image may be from the typical one
+LEAST_TYPICAL, MOST_TYPICAL = 0.66, 1.6  # how far a filter's spread over the image may be from the typical one
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ def _line(angle: float) -> Filter:
 
 FILTERS = [
     _lump((0, 1), 1.5, 5.8, 0.6),
-    _lump((1, 2), 2.3, 4.5, 0.7),
-    _lump((2, 4), 3.2, 4.7, 1.0),
+    _lump((1, 2), 2.3, 4.3, 0.7),
+    _lump((2, 4), 2.9, 4.7, 1.0),
     *map(_line, np.arange(LINE_ANGLES) * np.pi / LINE_ANGLES),
 ]
 

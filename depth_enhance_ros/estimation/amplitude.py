@@ -5,7 +5,7 @@ import numpy as np
 from ..common.arrays import Array
 
 SAMPLES, MIN_SAMPLES = 5000, 200
-SATURATED = 0.5  # the share of the samples at the highest value from which an image says too little
+SATURATED = 0.95  # the share of the samples at the highest value from which an image says too little
 WEAKEST, STRONGEST = -0.1, -3.0  # exponents. Shot noise gives -0.5, and ambient light -1; a gamma curve doubles them
 LEAST, MOST = 0.7, 10.0
 FLOOR = 0.3  # is added to a bend before its logarithm is taken

@@ -14,7 +14,8 @@ from .amplitude import amplitude_gain
 from .inverse_depth import InverseDepth
 from .multipath import Multipath
 
-FINE_BELOW = 2.0  # the correlation, in pixels, up to which noise has enough grain to go by
+FINE_BELOW = 2.6  # the correlation, in pixels, up to which noise has enough grain to go by
+LEAST_GRAIN = 0.45  # against less, the bends of a low cable would pass for a noisier place
 TYPICAL = 1.2  # the mean of the lesser of two bends, in standard deviations of the grain
 # Over that: bends from which a place counts as noisier, that count no more, and that are edges.
 MARGIN, CLIPPED, EDGE = 1.5, 8.0, 30.0
@@ -33,7 +34,7 @@ class LocalGain:
     def measure(self, inverse: InverseDepth, terms: Terms, grain: float, amplitude: Array | None) -> Array:
         """A padded image, which lasts until the next call."""
         layout, light, self.warning = self.layout, self._light[:0], None
-        _bends(inverse.image, inverse.layout, terms, 1 / (TYPICAL * grain), self._bends, layout)
+        _bends(inverse.image, inverse.layout, terms, 1 / (TYPICAL * max(grain, LEAST_GRAIN)), self._bends, layout)
         if amplitude is not None:
             nearness = pixels(inverse.image, inverse.layout)[::2, ::2]
             gain = amplitude_gain(amplitude[::2, ::2], nearness, pixels(self._bends, layout))

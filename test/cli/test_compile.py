@@ -13,6 +13,8 @@ pytest.importorskip("rosbags")
 SCRIPT = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
+import numpy as np
+from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
 from depth_enhance_ros.cli.main import main
 from depth_enhance_ros.stream.compiling.parallel import solve_a_wall
 
@@ -26,12 +28,19 @@ compiled = loaded()
 for flags in sys.argv[1:]:
     assert main(["bag", "in", "-o", "out", "--overwrite", "--sigma", *flags.split()]) == 0
 solve_a_wall(2)
+rng = np.random.default_rng(0)
+light = rng.uniform(100, 4000, (200, 240))
+for size in (0.05, 30):  # with an amplitude image, and far above any usual noise
+    enhancer = Enhancer(Sensor.load("auto"), Rig.single(Camera(200, 200, 120, 100)), temporal=True)
+    for _ in range(3):
+        enhancer.enhance_all([3 + size * rng.standard_normal(light.shape) / light**0.5 / 5], amplitudes=[light]).sigmas
 assert compiled and loaded() == compiled, loaded() - compiled
 """
 RUNS = (
     "--temporal --refine --fill 8 --cloud-speckle-size 9 --cloud-remove-flying --cloud-stride 3 --threads 2",
     "--rig single --output-encoding 16UC1 --cloud-organized --cloud-max-range 3 --sensor kinect_v1 --threads 1",
     "--decimate 2 --fill 8 --sensor paper",
+    "--sensor kinect_v2 --temporal --decimate 3",
     "--method rows --rig posed --pose 0.12,0,0,0,0.01,0,1 --temporal",
     "--cameras left,right --camera-pose right=0.12,0,0,0,0,0,1 --intrinsics lens.yaml --distorted true --refine",
 )

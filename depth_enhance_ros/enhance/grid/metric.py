@@ -57,4 +57,6 @@ def metric_for(family: str, correlation: float, rounding: float, grain: float) -
 def _metric_for(family: str, correlation: float, rounding: float, grain: float) -> Metric:
     blend = shares(correlation, rounding, grain)
     weights, mix = (np.einsum("k,k...->...", blend, learned(family)[key]) for key in ("weights", "mix"))
-    return Metric(DIRECTIONS[family], PERCEPTRON.packed(weights), (float(mix[0]), float(mix[1]) + DIAGONAL_SHARE.get(family, 0.0)))
+    return Metric(
+        DIRECTIONS[family], PERCEPTRON.packed(weights), (float(mix[0]), float(mix[1]) + DIAGONAL_SHARE.get(family, 0.0))
+    )

@@ -62,7 +62,9 @@ class Obstacles:
         _shares(significance, flatness.roughness, layout, first)
         blur(first, layout, 1, kept)
         precision, expected = self._significance.precision, expected_spread(own.correlation)
-        _restore(residual, variance, precision, expected, significance, flatness.roughness, layout, estimate, kept, errors)
+        _restore(
+            residual, variance, precision, expected, significance, flatness.roughness, layout, estimate, kept, errors
+        )
 
 
 @kernel

@@ -19,8 +19,7 @@ from ...enhance.view import View
 from ...enhance.workers import ALONE, core_count
 from ...geometry.camera import Camera
 from ...sensor.model import Sensor
-
-SIZE = 32
+from .warm_up import FOCAL, SIZE
 
 
 class _Starter(event.Listener):
@@ -50,7 +49,7 @@ def compiling_in_parallel(cameras: int) -> Iterator[list[subprocess.Popen[bytes]
 
 def solve_a_wall(cameras: int) -> None:
     """Without the noise estimate, which a frame meets first. With two cameras, fusion comes before the sweeps."""
-    wall, camera = np.ones((SIZE, SIZE), np.float32), Camera(SIZE, SIZE, SIZE / 2, SIZE / 2)
+    wall, camera = np.ones((SIZE, SIZE), np.float32), Camera(FOCAL, FOCAL, SIZE / 2, SIZE / 2)
     for sensor in map(Sensor.load, ("d435", "paper")):
         solver, views = GridSolver([]), [View(k, wall, camera, sensor, 0.0) for k in range(cameras)]
         for view in views:

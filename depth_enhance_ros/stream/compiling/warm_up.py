@@ -16,20 +16,21 @@ from ..pipeline.frames import Frame
 from ..pipeline.pipeline import Pipeline
 from ..settings.setup import Setup
 
-SIZE = 32  # after decimation
+SIZE = 64  # enough for every level of the grid solver's pyramid
+FOCAL = 1000  # with such narrow pixels, white noise is solved at each of them
 
 
 def warm_up(setup: Setup, everything: bool = False) -> None:
     """`everything` adds what only some call for: sigma, lenses, sparse depth, and a camera of a pair alone."""
     given, sensors = setup.settings, setup.sensors[:2]
     rig = "single" if len(sensors) == 1 else "posed" if given.cameras else given.rig
-    settings = replace(given, cameras="", by_camera={}, rig=rig, baseline=0.1, pose="0.1 0 0 0 0 0 1", cloud_frame="")
+    settings = replace(given, cameras="", by_camera={}, rig=rig, baseline=0.01, pose="0.01 0 0 0 0 0 1", cloud_frame="")
     settings = replace(settings, distorted="true")
-    info, cameras = pinhole_info(Camera(SIZE, SIZE, SIZE / 2, SIZE / 2)), list(range(len(sensors)))
-    # White and blotchy noise take different kernels, and which the camera has may be yet to be seen.
-    for kind in [("paper",), ("d435",)] if everything or any(each.auto for each in sensors) else [()]:
+    info, cameras = pinhole_info(Camera(FOCAL, FOCAL, SIZE / 2, SIZE / 2)), list(range(len(sensors)))
+    # Each kind of noise takes kernels of its own, and which the camera has may be yet to be seen.
+    for kind in ("paper", "kinect_v2", "d435"):
         pipeline = Pipeline(
-            Setup(settings, tuple(map(Sensor.load, kind)) * len(sensors) or sensors),
+            Setup(settings, (Sensor.load(kind),) * len(sensors)),
             {},
             read_depth=lambda depth, info, _: Frame(depth, info, {}, 0, 0.0),
             read_amplitude=np.asarray,
@@ -45,12 +46,14 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
 
 def _show_wall(pipeline: Pipeline, cameras: list[int], info: Fields, sigma: bool, sparse: bool = False) -> None:
     settings, sensors = pipeline.setup.settings, pipeline.setup.sensors
-    distance = sum(min(each.max_depth, 2.0) + each.min_depth for each in sensors) / (2 * len(sensors))
-    depth = np.full((SIZE * settings.decimate,) * 2, distance, np.float32)
+    depth = np.full((SIZE, SIZE), 1.0, np.float32)
     depth[SIZE // 2, SIZE // 2] = np.nan  # for `fill`
     if sparse:
         depth[::2] = np.nan
-    amplitudes = dict.fromkeys(cameras, np.arange(depth.size, dtype=np.uint16).reshape(depth.shape))
+    # An amplitude image is used only if the noise goes with it.
+    light = np.arange(depth.size, 0, -1, dtype=np.uint16).reshape(depth.shape)
+    depth += np.random.default_rng(0).normal(0, 0.03, depth.shape) / np.sqrt(light)
+    amplitudes = dict.fromkeys(cameras, light)
     images, infos = dict.fromkeys(cameras, depth), dict.fromkeys(range(len(sensors)), info)
     for given in [{}, {}, *[amplitudes] * 2 * settings.amplitude]:
         view = pipeline.process(job_without_tf(settings, {}, images, infos, given)).views[0]
