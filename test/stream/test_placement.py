@@ -86,6 +86,17 @@ def test_a_slow_link_is_interpolated_and_waited_for_even_at_rest(every, offline)
     assert not stream.said
 
 
+@pytest.mark.parametrize("every", [1, 10])
+@pytest.mark.parametrize("held_up", [range(20, 41), range(20, 21), range(25)])
+def test_offline_samples_that_were_recorded_long_after_later_ones_still_place_their_images(held_up, every):
+    stream, path = Stream(rig="single", cloud__frame="odom", offline=True), lambda k: at((k / 50) ** 2)
+    events = images(stream, range(0, 60, 10))
+    for k in range(0, 400, every):
+        events += link(stream, "odom", "left", path, [k], 280 * (k in held_up))
+    np.testing.assert_allclose(centres(stream.play(events))[:, 0], (np.arange(0, 60, 10) / 50) ** 2, atol=1e-4)
+    assert not stream.said
+
+
 def test_a_static_transform_that_changes_counts_from_then_on():
     stream = Stream(rig="single", cloud__frame="base", offline=True)
     changes = [(k, partial(stream.tf, "base", "left", at(k), late=k)) for k in (0, 2.5)]

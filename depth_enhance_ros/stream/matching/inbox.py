@@ -124,7 +124,7 @@ class Inbox:
             return None
         lookup = Lookup(self.transforms, max(image.arrival for image in match.images.values()))
         job = self._job(match, lookup, now)
-        links = lookup.awaited | ({NEW_LINK} if self._offline and lookup.lacks_odometry else set())
+        links = lookup.awaited | lookup.gaps if self._offline else lookup.awaited
         if not self.transforms.closed and sum(waits(link, match.centre) for link in links) and not over:
             self._awaited_links |= links
             return None

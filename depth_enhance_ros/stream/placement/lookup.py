@@ -16,7 +16,8 @@ class Lookup:
     def __init__(self, buffer: TransformBuffer, arrival: int = 0) -> None:
         self._buffer, self._arrival = buffer, arrival
         self.awaited: set[str] = set()  # the links, by child frame, whose next sample could change a pose
-        self.lacks_odometry = self.moving = False  # the second: /tf_static is not enough
+        self.gaps: set[str] = set()  # those that lack a sample which may have been recorded late
+        self.moving = False  # /tf_static is not enough
         self._used: set[str] = set()
         self._warnings: list[str] = []
 
@@ -41,7 +42,8 @@ class Lookup:
         frames = self._ancestors(frame, end)
         fixed = next((each for each in frames if "odom" in each.rpartition("/")[2]), None)
         if fixed is None:
-            fixed, self.lacks_odometry, self.moving = frames[-1], True, True
+            fixed, self.moving = frames[-1], True
+            self.gaps.add(NEW_LINK)
         try:
             before, after = self.pose(fixed, frame, start), self.pose(fixed, frame, end)
         except ValueError as error:
@@ -83,25 +85,24 @@ class Lookup:
         if stamp is None or _is_timeless(link, stamp):
             return before.pose
         # Before its first sample, a second one tells whether the link moves.
-        if (
-            link.outdated
-            or (stamp > after.stamp and not link.jumped)
-            or (stamp < before.stamp and not link.samples[1:2])
-        ):
+        early, late = stamp < before.stamp, stamp > after.stamp
+        if link.outdated or (late and not link.jumped) or (early and not link.samples[1:2]):
             self.awaited.add(child)
+        if early or (before.stamp < stamp < after.stamp and link.has_gap(stamp)):
+            self.gaps.add(child)
         if stamp == before.stamp or before.parent != after.parent:
             return before.pose
         if before is not after:
             return interpolate(before.pose, after.pose, (stamp - before.stamp) / (after.stamp - before.stamp))
-        gap, ends = abs(stamp - before.stamp), stamp > before.stamp
+        gap = abs(stamp - before.stamp)
         fault = (
-            f"TF from '{before.parent}' to '{child}' {'ends' if ends else 'begins'} {gap / SECOND:.2f} s "
-            f"{'before' if ends else 'after'} the image's stamp"
+            f"TF from '{before.parent}' to '{child}' {'ends' if late else 'begins'} {gap / SECOND:.2f} s "
+            f"{'before' if late else 'after'} the image's stamp"
         )
         if link.moved and gap > HOLD:
             raise ValueError(fault)
         if link.moved or gap > HOLD:
-            self._warnings.append(f"{fault}, so its {'last' if ends else 'first'} pose stands in")
+            self._warnings.append(f"{fault}, so its {'last' if late else 'first'} pose stands in")
         return before.pose
 
 

@@ -4,8 +4,9 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from operator import itemgetter
-from statistics import median_high
+from statistics import median_high, median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...formats.messages.images import SECOND, stamp_of
 KEPT = 30 * SECOND  # of each link: tf2's ten seconds, and the longest that an image may come late and then wait
 MAX_SAMPLES = 2**15  # of each link, whatever their stamps
 STEP = 0.01  # metres, or about a degree: two poses that are this far apart contradict each other
+JITTER = SECOND // 20  # a shorter gap between samples is not worth holding images for
 NEW_LINK = ""  # stands for a link that the tree does not have yet
 
 
@@ -43,6 +45,12 @@ class Link:
     def index(self, stamp: int) -> int:
         """How many samples there are up to this stamp."""
         return bisect_right(self.samples, stamp, key=itemgetter(0))
+
+    def has_gap(self, stamp: int) -> bool:
+        """Whether the samples to each side of this stamp lie farther apart than their neighbours do."""
+        k = self.index(stamp)
+        gap, near = self.samples[k].stamp - self.samples[k - 1].stamp, self.samples[max(k - 8, 0) : k + 8]
+        return gap > JITTER and gap > 1.5 * median_low(b.stamp - a.stamp for a, b in pairwise(near))
 
     def add(self, sample: Sample) -> bool:
         """True if it contradicts the samples around it."""
