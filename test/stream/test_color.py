@@ -10,7 +10,7 @@ from depth_enhance_ros.formats.messages.camera_info import pinhole_info
 from depth_enhance_ros.formats.messages.images import image_fields, make_header
 from depth_enhance_ros.geometry.camera import rays
 from depth_enhance_ros.stream.outputs.color import GREY
-from depth_enhance_ros.stream.settings.topics import COLOR, DEPTH
+from depth_enhance_ros.stream.settings.topics import COLOR, COLOR_INFO, DEPTH
 
 COLOR_LENS, SHAPE = Camera(115, 115, 79.5, 44.5), (90, 160)
 
@@ -76,11 +76,12 @@ def test_colour_that_cannot_be_registered_is_left_out_with_a_warning(frame, lens
 
 
 @pytest.mark.parametrize("scale", [1, 2])
-@pytest.mark.parametrize("with_info", [False, True])
-def test_aligned_colour_with_a_frame_of_its_own_and_no_tf_paints_the_cloud_with_a_warning(scale, with_info, rng):
+@pytest.mark.parametrize("info", [None, {}, {"d": [0.1, 0, 0, 0, 0]}, {"k": [0] * 9, "p": [0] * 12}])
+def test_aligned_colour_with_a_frame_of_its_own_and_no_tf_paints_the_cloud_with_a_warning(scale, info, rng):
     stream, color = Stream(rig="single", cloud__color=True), rng.integers(0, 256, (48, 64, 3), np.uint8)
-    lens = Camera(60 * scale, 60 * scale, 31.5 * scale, 23.5 * scale) if with_info else None
-    stream.color(0, color.repeat(scale, 0).repeat(scale, 1), "color", lens=lens)
+    if info is not None:
+        stream.info(0, Camera(*scale * np.array([60, 60, 31.5, 23.5])), (48 * scale, 64 * scale), COLOR_INFO, **info)
+    stream.color(0, color.repeat(scale, 0).repeat(scale, 1), "color")
     np.testing.assert_array_equal(rgb(stream.show(WALL)), color.reshape(-1, 3))
     assert ["taken as aligned" in each and "'color'" in each for each in stream.said] == [True]
 

@@ -34,10 +34,11 @@ def color_view(color: Color, owner: EnhancedView) -> ColorView:
     pixels, info, own = color_pixels(color.image), color.info, owner.frame.info
     moved = color.from_depth is not None and not np.allclose(color.from_depth, np.eye(4), atol=1e-6)
     aligned = resized(owner.input_camera, owner.frame.depth.shape, pixels.shape)
-    if info is not None:
+    if info is not None and (info["k"][0] or info["p"][0]):  # an uncalibrated one says nothing
         check_size(info, pixels.shape[:2])
         # Whatever the topics' names say of distortion, images from one lens match pixel for pixel.
-        if not moved and aligned and _same_lens(info, pixels.shape, own, owner.frame.depth.shape):
+        same_d = color.fault or np.trim_zeros(list(info["d"]), "b") == np.trim_zeros(list(own["d"]), "b")
+        if not moved and aligned and same_d and _same_lens(info, pixels.shape, own, owner.frame.depth.shape):
             return ColorView(pixels, aligned, owner, None)
         model, unknown = lens_of(color.topic, info)
         if unknown or color.fault:
@@ -56,12 +57,8 @@ def color_view(color: Color, owner: EnhancedView) -> ColorView:
 
 def _same_lens(info: Fields, size: tuple[int, ...], other: Fields, shape: tuple[int, ...]) -> bool:
     """At another size, to within a pixel: drivers differ in how they scale the principal point."""
-    scaled = resized(camera_of(other), shape, size)
-    distortions = [np.trim_zeros(list(each["d"]), "b") for each in (info, other)]
-    tolerance = 1e-3 if size[:2] == shape else 1.0
-    return bool(
-        scaled and distortions[0] == distortions[1] and np.allclose(lens(camera_of(info)), lens(scaled), 0, tolerance)
-    )
+    scaled, tolerance = resized(camera_of(other), shape, size), 1e-3 if size[:2] == shape else 1.0
+    return bool(scaled and np.allclose(lens(camera_of(info)), lens(scaled), 0, tolerance))
 
 
 def paint(points: Array, color: ColorView, pose: Array, own: bool, complete: bool) -> None:
