@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.checks import error_context
 from ..evaluate.pictures import write_comparison
 from ..formats.files.camera_files import Intrinsics
@@ -104,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
         progress.warn(*missing)
         # A file and its folder stand for the topic, whose name says whether the images are rectified.
         topics = {(DEPTH, k): "/".join(path.parts[-2:]) for group in reversed(groups) for k, path in group.items()}
-        readers = partial(_read, args), partial(read_pixels, shallow=True)
+        readers = partial(_read, args), partial(_read_amplitude, [])
         pipeline = Pipeline(Setup.load(settings), topics, progress.inform, *readers)
         for group, plan in zip(groups, plans, strict=True):
             try:
@@ -224,6 +225,15 @@ def _read(args: argparse.Namespace, path: Path, info: Fields, settings: Settings
                 raise ValueError("by its name this is disparity, so give its calib.txt as --intrinsics, or rename it")
             pixels = read_calibration(Path(args.intrinsics)).depth(pixels)
         return Frame.from_pixels(pixels, info, {"frame_id": ""}, 0, settings)
+
+
+def _read_amplitude(faulty: list[Path], path: Path) -> Array:
+    """Only the first of the `faulty` files is named, so that a folder of them draws one warning."""
+    try:
+        return read_pixels(path, shallow=True)
+    except ValueError as error:
+        faulty.append(path)
+        raise ValueError(f"not all of its files can be read as grey images; the first is {faulty[0]}") from error
 
 
 def _plan(group: Group, frame: str, settings: Settings, args: argparse.Namespace) -> dict[tuple[str, int], Path]:

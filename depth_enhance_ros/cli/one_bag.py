@@ -61,7 +61,7 @@ def enhance_bag(
         settings = Settings().changed(GivenIntrinsics(args, chosen).unit() | _implied(recording, sources, parameters))
         check_sensor_files(args, settings)
         pipeline, images = Pipeline(Setup.load(settings), sources.topics, progress.inform), sources.of(DEPTH)
-        if settings.amplitude and not sources.of(AMPLITUDE):
+        if settings.amplitude and not (sources.of(AMPLITUDE) or args.amplitude_topic or args.camera_amplitude):
             progress.warn(
                 "the cameras go on without amplitude, as the bag has no NAME/image_amplitude; give --amplitude"
             )

@@ -38,7 +38,7 @@ def find_sources(
     on_missing: Callable[[str], None],
     warn: Callable[[str], None],
 ) -> Sources:
-    """`on_missing` hears of each camera that is left out, unless none remains."""
+    """`on_missing` hears of each camera or amplitude that is left out, unless no camera remains."""
     images = (
         _named_images(recording, args, settings) if settings.cameras else _left_and_right(recording, args, settings)
     )
@@ -68,7 +68,7 @@ def find_sources(
         raise ValueError(missing[0])
     for cause in missing:
         on_missing(f"a camera is left out: {cause}")
-    _add_extras(sources, recording, args, settings)
+    _add_extras(sources, recording, args, settings, on_missing)
     chosen = settings.tf_namespace or None
     sources.transforms = find_transforms(recording, sources.of(DEPTH).values(), chosen, args.namespace, warn)
     return sources
@@ -104,11 +104,17 @@ def _named_images(recording: Recording, args: argparse.Namespace, settings: Sett
 
 def _amplitude_topics(recording: Recording, args: argparse.Namespace) -> list[str]:
     """Those that the flags name. By their encoding they could be taken for depth."""
-    given = [args.amplitude_topic, *(topic for _, topic in args.camera_amplitude)]
-    return [named(recording, topic, IMAGES) for topic in given if topic]
+    given = {each.lstrip("/") for each in (args.amplitude_topic, *dict(args.camera_amplitude).values()) if each}
+    return [topic for topic in recording.topics if topic.lstrip("/") in given]
 
 
-def _add_extras(sources: Sources, recording: Recording, args: argparse.Namespace, settings: Settings) -> None:
+def _add_extras(
+    sources: Sources,
+    recording: Recording,
+    args: argparse.Namespace,
+    settings: Settings,
+    on_missing: Callable[[str], None],
+) -> None:
     """Colour and amplitude: as the flags say, or else under the node's own names if its parameters ask for them."""
     for kind, first, flag, asked in (
         (COLOR, args.color, "camera_color", settings.cloud_color),
@@ -117,7 +123,12 @@ def _add_extras(sources: Sources, recording: Recording, args: argparse.Namespace
         given = ({0: first} if first else {}) | by_camera(args, flag, settings)
         for camera in sources.of(DEPTH):
             if camera in given:
-                sources.topics[kind, camera] = named(recording, given[camera], IMAGES)
+                try:
+                    sources.topics[kind, camera] = named(recording, given[camera], IMAGES)
+                except ValueError as error:
+                    if kind == COLOR:  # the cloud would not be what was asked for
+                        raise
+                    on_missing(f"the {settings.names[camera]} camera goes on without its amplitude: {error}")
             elif asked and (topic := _node_topic(args, f"{settings.names[camera]}/{kind}")) in recording.topics:
                 sources.topics[kind, camera] = topic
     for camera, topic in sources.of(COLOR).items():

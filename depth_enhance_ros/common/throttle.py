@@ -6,7 +6,7 @@ import time
 
 def cause_of(message: str) -> str:
     """Messages that differ only in their numbers have one cause."""
-    return re.sub(r"(?<!\w)-?[\d.]+(e[-+]\d+)?(?![A-Z\d])", "#", message)
+    return re.sub(r"(?<!\w)-?[\d.]+(e[-+]\d+|x\d+)?(?![A-Z\d])", "#", message)
 
 
 class Throttle:

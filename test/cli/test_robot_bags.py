@@ -115,6 +115,24 @@ def test_amplitude_that_was_recorded_late_reaches_its_own_frame(flags, command, 
     assert [each[0][0, 0] for each in given] == [1, 2, 3]
 
 
+def test_a_bag_that_lacks_the_named_amplitude_loses_no_frame_and_counts_as_incomplete(command, tmp_path):
+    source = write_rows(tmp_path / "in", camera("/camera"))
+    code, printed = command("bag", source, "-o", tmp_path / "out", "--amplitude", "/typo")
+    assert (code, printed.count("amplitude"), "no Image messages on /typo" in printed) == (3, 1, True)
+    assert len(read_bag(tmp_path / "out")["/enhanced/points"]) == 3
+
+
+@pytest.mark.parametrize("cause", ["its size is", "the first is"])
+def test_a_folder_of_unusable_amplitude_costs_no_frame_and_draws_one_warning(cause, command, tmp_path):
+    for k in range(3):
+        write_pixels(tmp_path / "depth" / f"frame_{k}.npy", WALL)
+        write_pixels(tmp_path / "ir" / f"frame_{k}.npy", WALL[k + 1 :] if "size" in cause else np.dstack([WALL] * 3))
+    flags = "--amplitude", tmp_path / "ir", "--intrinsics", "60,60,32,24", "--no-picture"
+    code, printed = command("files", tmp_path / "depth", "-o", tmp_path / "out", *flags)
+    assert (code, printed.count("without its amplitude"), cause in printed) == (0, 1, True)
+    assert len(list((tmp_path / "out").glob("*.ply"))) == 3
+
+
 @pytest.mark.parametrize(("names", "used"), [("012", [0, 1, 2]), ("abc", [0, 1, 2]), ("1", [None, 0, None])])
 def test_files_of_amplitude_go_by_name_or_order_and_each_camera_can_have_its_clouds(
     names, used, command, tmp_path, monkeypatch
