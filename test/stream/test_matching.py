@@ -272,6 +272,20 @@ def test_images_that_dds_resends_with_later_ones_make_whole_clouds(losses):
 
 
 @pytest.mark.parametrize("count", [0, 2])
+@pytest.mark.parametrize("first", [0, 1])
+def test_after_a_short_stall_of_any_camera_a_long_one_costs_no_view_until_that_is_forgotten(first, count):
+    stamps, stalls = range(0, 90_000, 200), [(first, 2000, 2220), (1, 4000, 7000), (1, 80_000, 10**6)]
+    events = [
+        (next((end for k, start, end in stalls if k == camera and start <= ms < end), ms), DEPTH, camera, ms)
+        for ms in stamps
+        for camera in (0, 1)
+    ]
+    jobs = run(rig(count), [each for each in events if each[0] < 10**6])
+    assert [stamps_of(job) for job, _ in jobs[:400]] == [{0: ms, 1: ms} for ms in stamps[:400]]
+    assert max(now - job.images[0].ms for job, now in jobs[400:]) <= 1000
+
+
+@pytest.mark.parametrize("count", [0, 2])
 @pytest.mark.parametrize("lost", [INFO, DEPTH])
 def test_a_first_message_that_dds_resends_after_three_seconds_costs_no_view(lost, count):
     inbox, stamps = rig(count), range(0, 5000, 200)

@@ -113,7 +113,9 @@ class Inbox:
 
         def waits(source: Source, camera: int) -> bool:
             image, least = match.images[camera], SILENCE * (pair and source[:1] == (DEPTH,))
-            if source in starting:  # DDS takes three seconds to resend a first message
+            # DDS may take three seconds to resend a message, and what holds up one camera can hold up any.
+            kin = [(DEPTH, k) for k in depths] if source[:1] == (DEPTH,) else [source]
+            if source in starting or any(each.stalls for key in kin for each in self._patience[key].values()):
                 least = self._longest
             patience = self._patience[source][camera]
             return self._offline or patience.waits(image, depths[camera].last or image, now, self._longest, least)
