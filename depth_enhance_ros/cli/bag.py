@@ -42,6 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     check_namespace("--namespace", args.namespace)
+    if args.output.is_symlink() and not args.output.exists():
+        raise ValueError(f"{args.output} is a link to {args.output.readlink()}, which does not exist; is it mounted?")
     parameters = chosen_parameters(args)
     if args.inputs[1:] or args.jobs is not None or args.scheduler:
         return enhance_bags(args, parameters)

@@ -165,6 +165,13 @@ def long_bag(tmp_path_factory):
     return path
 
 
+@pytest.mark.parametrize("flags", [(), ("--jobs", 1)])
+def test_an_output_that_links_to_nothing_is_refused_before_the_work(flags, command, tmp_path):
+    (link := tmp_path / "out").symlink_to(tmp_path / "disk")
+    code, printed = command("bag", samples.write_bag(tmp_path / "in", 1), "-o", link, *flags)
+    assert (code, "which does not exist" in printed, link.is_symlink(), link.exists()) == (1, True, True, False)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_run_leaves_nothing_that_looks_complete(number, long_bag, tmp_path):
     # A test run in the background would pass on that it ignores SIGINT.
