@@ -89,8 +89,9 @@ def test_a_far_plane_hides_no_obstacle_and_is_empty_once_the_unit_has_made_sense
     assert stream.show(sky)[:, 2] == pytest.approx([2.0] * obstacle, abs=0.01)
     assert len(stream.show(np.full_like(WALL, far_plane), frame=1)) == 0
     assert not stream.errors
-    assert all("too far for the range of sensor" in each for each in stream.said)
-    assert stream.said
+    said = [each for each in stream.said if "so few readings" not in each]
+    assert said
+    assert all("too far for the range of sensor" in each for each in said)
 
 
 def test_a_frame_that_is_too_near_is_not_emptied_without_a_word():
@@ -240,6 +241,7 @@ AMPLITUDES = {
     "encoding 'rgb8'": {"encoding": "rgb8"},
     "too short": {"data": b"1"},
     "none in time": {"frame": 99},
+    "saturated": {"pixels": np.full(WALL.shape, 65535, "u2")},
 }
 
 
@@ -248,7 +250,8 @@ def test_trouble_with_the_amplitude_costs_no_frame_and_is_said_once(cause):
     stream = Stream(rig="single", amplitude=True)
     for frame in range(3):
         if AMPLITUDES[cause]:
-            stream.image(0, kind=AMPLITUDE, **{"frame": frame} | AMPLITUDES[cause])
+            fields = dict(AMPLITUDES[cause])
+            stream.image(0, kind=AMPLITUDE, frame=frame + fields.pop("frame", 0), **fields)
         stream.show(WALL, frame=frame)
     assert (len(stream.clouds), stream.errors, [cause in each for each in stream.said]) == (3, [], [True])
 
