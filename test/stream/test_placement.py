@@ -86,6 +86,16 @@ def test_a_slow_link_is_interpolated_and_waited_for_even_at_rest(every, offline)
     assert not stream.said
 
 
+@pytest.mark.parametrize(("every", "late"), [(1, 100), (100, 0)])
+def test_live_tf_is_given_all_of_max_wait_until_it_has_shown_what_it_needs(every, late):
+    stream = Stream(rig="single", cloud__frame="odom")
+    stream.tf("base", "left", HERE)
+    odometry = link(stream, "odom", "base", lambda k: at(k / 100), range(0, 201, every), late)
+    stream.play(images(stream, range(0, 200, 5)) + odometry)
+    np.testing.assert_allclose(centres(stream)[:, 0], np.arange(0, 200, 5) / 100, atol=1e-4)
+    assert not stream.said
+
+
 @pytest.mark.parametrize("every", [1, 10])
 @pytest.mark.parametrize("held_up", [range(20, 41), range(20, 21), range(25)])
 def test_offline_samples_that_were_recorded_long_after_later_ones_still_place_their_images(held_up, every):

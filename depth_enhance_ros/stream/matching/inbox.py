@@ -113,11 +113,16 @@ class Inbox:
 
         def waits(source: Source, camera: int) -> bool:
             image, least = match.images[camera], SILENCE * (pair and source[:1] == (DEPTH,))
+            patience = self._patience[source][camera]
             # DDS may take three seconds to resend a message, and what holds up one camera can hold up any.
             kin = [(DEPTH, k) for k in depths] if source[:1] == (DEPTH,) else [source]
-            if source in starting or any(each.stalls for key in kin for each in self._patience[key].values()):
+            stalls = any(each.stalls for key in kin for each in self._patience[key].values())
+            if (
+                stalls
+                or source in starting
+                or (isinstance(source, str) and self.transforms.links and not patience.heard)
+            ):
                 least = self._longest
-            patience = self._patience[source][camera]
             return self._offline or patience.waits(image, depths[camera].last or image, now, self._longest, least)
 
         awaited = [waits(*each) for each in match.awaited]  # all are asked, so that they know since when

@@ -15,16 +15,16 @@ class Patience:
     """One camera's, with one stream. A stream that has fallen silent holds the camera up once, and then no more."""
 
     def __init__(self) -> None:
-        self._need, self._assumed, self._heard = 0.0, FIRST_NEED, 0
+        self._need, self._assumed, self.heard = 0.0, FIRST_NEED, 0
         self.stalls = False  # it has lately been held up and then caught up, as when DDS resends a lost image
         self._asked: Received | None = None  # the first image to wait since the stream was last heard
 
     def hear(self, need: int, in_time: bool, now: int) -> None:
         """A message has come that was needed for so long. One that no wait could have caught counts as silence."""
-        self._need = max(need, self._need * math.exp(-abs(now - self._heard) / MEMORY)) if in_time else 0.0
+        self._need = max(need, self._need * math.exp(-abs(now - self.heard) / MEMORY)) if in_time else 0.0
         self.stalls = self._need - need > MARGIN
         self._assumed //= 2
-        self._heard, self._asked = now, None if in_time else self._asked
+        self.heard, self._asked = now, None if in_time else self._asked
 
     def waits(self, image: Received, newest: Received, now: int, longest: int, least: int = 0) -> bool:
         """Short of the `longest` wait, it ends only once the camera has gone on, and for `least` at least."""
