@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 from depth_enhance_ros import Camera
 from depth_enhance_ros.evaluate.scenes import STEREO, simulated
@@ -26,6 +27,11 @@ def room(size=(320, 240)):
 
 def error(depth, truth):
     return float(np.sqrt(np.nanmean((depth - truth) ** 2)))
+
+
+def blotches(rng, width, shape=(240, 320)):
+    field = gaussian_filter(rng.standard_normal(shape), width, mode="wrap")
+    return field / field.std()
 
 
 def millimetres(side, seed=0, size=(160, 120)):

@@ -9,14 +9,14 @@ from ..sensor.terms import Terms, variance_at
 from ..simd.filters import blur_in_place
 from ..simd.memory import load, store
 from ..simd.padded import Layout, halved, new_images, pixels
-from ..simd.vector import WIDTH, absolute, arange, clip, evens, minimum, odds, sqrt, where
+from ..simd.vector import WIDTH, absolute, arange, clip, evens, minimum, splat, sqrt, where
 from .amplitude import amplitude_gain
 from .inverse_depth import InverseDepth
 from .multipath import Multipath
 
 FINE_BELOW = 2.6  # the correlation, in pixels, up to which noise has enough grain to go by
 LEAST_GRAIN = 0.45  # against less, the bends of a low cable would pass for a noisier place
-TYPICAL = 1.2  # the mean of the lesser of two bends, in standard deviations of the grain
+TYPICAL = 0.9  # the mean of the least of four bends, in standard deviations of the grain
 # Over that: bends from which a place counts as noisier, that count no more, and that are edges.
 MARGIN, CLIPPED, EDGE = 1.5, 8.0, 30.0
 STEEPNESS, MOST = 3.0, 8.0  # blurring dilutes a small dark patch, and its bias grows faster than its noise
@@ -52,16 +52,16 @@ class LocalGain:
 
 @kernel
 def _bends(image: Array, fine: Layout, terms: Terms, scale: float, out: Array, layout: Layout) -> None:
-    """The lesser of those along the row and the column, which an edge along either does not reach; or -1."""
+    """The least of those in four directions, as one of them runs along any edge; or -1."""
     height, width, pitch, origin = layout
     for row in range(height):
         for column in range(0, width, WIDTH):
             at = fine[3] + 2 * (row * fine[2] + column)
-            low, high = load(image, at), load(image, at + WIDTH)
-            west, w, east = evens(load(image, at - 1), load(image, at + WIDTH - 1)), evens(low, high), odds(low, high)
-            north = evens(load(image, at - fine[2]), load(image, at - fine[2] + WIDTH))
-            south = evens(load(image, at + fine[2]), load(image, at + fine[2] + WIDTH))
-            bend = minimum(absolute(west + east - w - w), absolute(north + south - w - w))
+            w, bend = evens(load(image, at), load(image, at + WIDTH)), splat(1e9)
+            for step in (1, fine[2], fine[2] - 1, fine[2] + 1):
+                low = load(image, at - step) + load(image, at + step)
+                high = load(image, at + WIDTH - step) + load(image, at + WIDTH + step)
+                bend = minimum(bend, absolute(evens(low, high) - w - w))
             bend = bend * scale / sqrt(variance_at(terms, (1.0, 1.0), w))
             store(out, origin + row * pitch + column, where(minimum(w, EDGE - bend), bend, -1.0))
 

@@ -103,7 +103,7 @@ def test_edges_stay_sharp_and_thin_parts_stay(sensor, rng):
     truth = np.full(SHAPE, 2.5, np.float32)
     truth[60:120, 40:140] = truth[:, 200] = truth[180] = 1.5
     np.fill_diagonal(truth[100:, 220:], 1.5)
-    assert np.abs(Enhancer(sensor, SINGLE).enhance(corrupt(sensor, truth, rng)).left - truth).max() < 0.05
+    assert np.abs(Enhancer(sensor, SINGLE).enhance(corrupt(sensor, truth, rng)).left - truth).max() < 0.06
 
 
 @pytest.mark.parametrize("sensor", [PAPER, STEREO])

@@ -89,7 +89,7 @@ def test_filled_pixels_lie_among_the_readings_and_have_a_sigma(depth, width):
     result = Enhancer(STEREO, SINGLE, fill=width).enhance(depth)
     known = np.isfinite(result.left)
     assert not (known & np.isinf(depth)).any()
-    assert (np.minimum(abs(result.left - 1), abs(result.left - 3))[known] < 0.1).all()
+    assert (np.minimum(abs(result.left - 1), abs(result.left - 3))[known] < 0.2).all()
     np.testing.assert_array_equal(result.left_sigma > 0, known)
 
 

@@ -3,17 +3,16 @@
 import numpy as np
 import pytest
 from samples import CAMERA
-from scipy import ndimage
 
 from depth_enhance_ros import Camera, Sensor
 from depth_enhance_ros.enhance.fusion.alignment import align, gauss_newton_step
-from depth_enhance_ros.enhance.fusion.averaging import Averager
+from depth_enhance_ros.enhance.fusion.averaging import STEEP, TILE, Averager, _tile_sums
+from depth_enhance_ros.enhance.fusion.changes import Changes
 from depth_enhance_ros.enhance.fusion.observation import observe
 from depth_enhance_ros.enhance.fusion.reprojection import Alignment, Reprojection
 from depth_enhance_ros.enhance.fusion.views import PLAUSIBLE, SIGNIFICANT
 from depth_enhance_ros.enhance.view import View
 from depth_enhance_ros.enhance.workers import Workers
-from depth_enhance_ros.estimation.estimator import FrameNoise
 from depth_enhance_ros.evaluate.render import Ball, Plane, pose, render
 from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
 from depth_enhance_ros.simd.padded import layout_of, new_images, padded, pixels
@@ -28,12 +27,38 @@ def observation(depth, camera=CAMERA, sensor=STEREO, stride=1, **fields):
     return observe(view, padded(nodes, layout), layout, stride, *new_images(layout, 1))
 
 
-def test_variance_follows_the_sensor_and_the_interpolated_gain(rng):
-    depth, gain = rng.uniform(1, 3, (64, 96)).astype(np.float32), rng.uniform(0.5, 3, (2, 3)).astype(np.float32)
-    own = observation(depth, noise=FrameNoise(gain))
-    wide = ndimage.map_coordinates(gain, (np.indices(depth.shape) + 0.5) / 32 - 0.5, order=1, mode="nearest")
-    expected = ((wide * STEREO.noise.sigma(depth)) ** 2 + STEREO.quantizer.width(depth) ** 2 / 12) / depth**4
+def test_variance_follows_the_sensor_and_the_gain(rng):
+    depth, gain = rng.uniform(0.5, 3, (2, 64, 96)).astype(np.float32)
+    own = observation(depth)
+    observe(own.view, own.reading, own.layout, 1, own.variance, padded(gain, own.layout))
+    expected = ((gain * STEREO.noise.sigma(depth)) ** 2 + STEREO.quantizer.width(depth) ** 2 / 12) / depth**4
     np.testing.assert_allclose(pixels(own.variance, own.layout), expected, rtol=1e-4)
+
+
+def test_earlier_frames_lose_their_weight_where_something_has_moved_and_only_there(rng):
+    own, (v, u) = observation(np.full((240, 320), 2, np.float32), stride=4), np.indices((60, 80))
+    variance, distance = pixels(own.variance, own.layout), np.hypot(u - 30, v - 20)
+    residual = np.sqrt(variance * 1.25) * (rng.standard_normal(u.shape) + 6 * (distance < 2))
+    Changes(own.layout).screen(own, padded(residual, own.layout), weight := padded(4 / variance, own.layout))
+    left = pixels(weight, own.layout) * variance / 4
+    assert left[distance < 2].max() == 0
+    assert left[distance > 10].mean() > 0.99
+
+
+def test_a_tiles_evidence_is_the_weighted_fit_of_an_offset_and_two_shifts(rng):
+    layout, (w, residual) = layout_of((TILE, TILE), 8), rng.normal([[[1]], [[0]]], 0.01, (2, TILE, TILE))
+    mine, theirs = rng.uniform(1e-4, 2e-4, w.shape), rng.uniform(1e3, 2e3, w.shape) * (rng.random(w.shape) < 0.8)
+    (counts, squares), evidence = np.empty((2, 1, 1), "f4"), np.empty((2, 3, 1, 1), "f4")
+    _tile_sums(*(padded(each, layout) for each in (w, mine, residual, theirs)), layout, counts, squares, evidence)
+    weight, patterns = theirs / (theirs * mine + 1), [np.ones(w.shape)]
+    for axis in (1, 0):
+        rise = np.clip(2 * np.gradient(w + residual, axis=axis), *np.multiply.outer((-2 * STEEP, 2 * STEEP), mine**0.5))
+        rise.swapaxes(0, axis)[[0, -1]] = 0
+        patterns.append(rise - np.average(rise, weights=weight))
+    assert (counts.item(), squares.item()) == pytest.approx((np.sum(theirs > 0), np.sum(weight * residual**2)), 1e-4)
+    assert evidence[0].ravel() == pytest.approx([np.sum(weight * each * residual) for each in patterns], 1e-3)
+    variances = [np.sum(weight * each**2) + 0.01 * counts.item() * (k > 0) for k, each in enumerate(patterns)]
+    assert evidence[1].ravel() == pytest.approx(variances, 1e-3)
 
 
 @pytest.mark.parametrize("stride", [1, 2])

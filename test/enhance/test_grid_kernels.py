@@ -7,15 +7,16 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from depth_enhance_ros import Sensor
-from depth_enhance_ros.enhance.grid import bins, outliers, pyramid, sweep, uncertainty
+from depth_enhance_ros.enhance.grid import bins, outliers, resampling, sweep, uncertainty
 from depth_enhance_ros.enhance.grid.holes import with_placeholders
 from depth_enhance_ros.enhance.grid.metric import learned, metric_for, shares
 from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.sensor.terms import terms_of
-from depth_enhance_ros.simd.padded import layout_of, new_images, padded, pixels
+from depth_enhance_ros.simd.padded import halved, layout_of, new_images, padded, pixels
 from depth_enhance_ros.simd.vector import WIDTH
 
 TERMS = terms_of(STEREO, 0.001)
+NONE = np.empty(0, np.float32)
 SHAPES = st.tuples(st.integers(1, 40), st.integers(1, 40))
 
 
@@ -74,7 +75,7 @@ def solve_chain(y, sigma, last, earlier, memory, weights):
 
 
 @pytest.mark.parametrize(
-    "kind", [("white", 0, 0, 1), ("white", 0, 0.9, 0.5), ("narrow", 1.5, 0, 0.12), ("wide", 2, 0.2, 0.3)]
+    "kind", [("white", 0, 0, 1), ("white", 0, 0.9, 0.5), ("coarse", 1.5, 0, 0.12), ("coarse", 0.2, 0.5, 0.8)]
 )
 @pytest.mark.parametrize("slant", [0, 1, -1])
 def test_a_sweep_is_the_least_squares_solution_with_the_metrics_weights(kind, slant, rng):
@@ -108,24 +109,29 @@ def test_placeholders_are_linear_down_each_column(shape):
     np.testing.assert_allclose(pixels(out[1], layout), 2 * sigma, rtol=1e-4)
 
 
-def biweight(values, limit):
-    return values * np.maximum(1 - (values / limit) ** 2, 0) ** 2
+@given(SHAPES, st.booleans())
+def test_downsampling_pools_the_pairs_that_lie_in_line_and_notes_their_bends(shape, gained):
+    rng, layout, coarse = np.random.default_rng(shape), layout_of(shape, 64), halved(shape)
+    w, gain = readings(shape, rng), rng.uniform(1, 3, shape) if gained else 1
+    out, bends = new_images(coarse, 2)
+    gains = padded(gain[::2, ::2], coarse) if gained else NONE
+    resampling.downsample(padded(w, layout), layout, TERMS, (0.1, 1.0), gains, out, bends, coarse, 0, coarse[0])
+    wide, expected, sizes = np.pad(w, 1), w.astype(float), []
+    for shift, weight in (((0, 1), 1 / 8), ((1, 0), 1 / 8), ((1, 1), 1 / 16), ((1, -1), 1 / 16)):
+        before, after = (np.roll(wide, np.multiply(shift, sign), (0, 1))[1:-1, 1:-1] for sign in (1, -1))
+        bend = (before + after - 2 * w) * (before * after > 0)
+        sizes.append(bend**2 / variance_of(w, (0.1 * gain**2, 1)))
+        expected += weight * bend * np.clip((1 - sizes[-1] / resampling.POOLED**2) / (1 - resampling.FADING**2), 0, 1)
+    np.testing.assert_allclose(out, padded((expected * (w > 0))[::2, ::2], coarse), atol=1e-6)
+    np.testing.assert_allclose(bends, padded((np.maximum(*sizes[:2]) * (w > 0))[::2, ::2], coarse), 1e-3, 1e-3)
 
 
 @given(SHAPES)
-def test_downsampling_pools_the_pairs_that_lie_in_line(shape):
-    w, layout, coarse = (
-        readings(shape, np.random.default_rng(shape)),
-        layout_of(shape, 64),
-        layout_of(-(-np.array(shape) // 2)),
-    )
-    (out,), coarse = new_images(coarse, 1), tuple(map(int, coarse))
-    pyramid.downsample(padded(w, layout), layout, TERMS, (0.1, 1.0), out, coarse, 0, coarse[0])
-    wide, expected = np.pad(w, 1), w.astype(float)
-    for shift, weight in (((0, 1), 1 / 8), ((1, 0), 1 / 8), ((1, 1), 1 / 16), ((1, -1), 1 / 16)):
-        bend = (np.roll(wide, shift, (0, 1)) + np.roll(wide, np.negative(shift), (0, 1)) - 2 * wide)[1:-1, 1:-1]
-        expected += weight * biweight(bend, pyramid.POOLED * np.sqrt(variance_of(w, (0.1, 1))))
-    np.testing.assert_allclose(out, padded(np.where(w > 0, expected, 0)[::2, ::2], coarse), atol=1e-6)
+def test_a_node_takes_the_largest_of_its_pixels(shape):
+    values, layout, coarse = np.random.default_rng(shape).random(shape, np.float32), layout_of(shape, 8), halved(shape)
+    resampling.largest(padded(values, layout), layout, out := new_images(coarse, 1)[0], coarse)
+    expected = ndimage.maximum_filter(values, 2, mode="constant", origin=-1)[::2, ::2]
+    np.testing.assert_array_equal(out, padded(expected, coarse))
 
 
 def test_upsampling_subtracts_the_smooth_residual_and_the_grain_and_keeps_edges(rng):
@@ -135,20 +141,29 @@ def test_upsampling_subtracts_the_smooth_residual_and_the_grain_and_keeps_edges(
     w[10:13, 20:23] = 0
     layout, coarse, depth = layout_of(shape, 64), layout_of((19, 25), 8), np.empty(shape, np.float32)
     estimate, (residual,) = padded(truth[::2, ::2], coarse), new_images(coarse, 1)
-    pyramid.residuals(padded(w[::2, ::2], coarse), estimate, coarse, residual, 0, 19)
+    resampling.residuals(padded(w[::2, ::2], coarse), estimate, coarse, residual, 0, 19)
     differences = np.where(w > 0, w - truth, np.nan)[::2, ::2]
     around = ndimage.generic_filter(differences, np.nanmean, 3, mode="constant", cval=np.nan)
     np.testing.assert_allclose(
         pixels(residual, coarse), np.where(np.isnan(differences), around, differences), atol=1e-6
     )
-    (out,) = new_images(layout, 1)
-    pyramid.upsample(estimate, residual, coarse, TERMS, (0.02, 1.0), padded(w, layout), layout, out, depth, 0, 19)
+    out, fine_kept = new_images(layout, 2)
+
+    def upsample(kept, fine_kept, depth):
+        noise, obstacles = (TERMS, (0.02, 1.0), NONE), (padded(np.full((19, 25), kept), coarse), 1.0, fine_kept)
+        resampling.upsample(
+            estimate, residual, coarse, *noise, *obstacles, padded(w, layout), layout, out, depth, 0, 19
+        )
+        return np.abs(1 / depth - truth)[w > 0] if depth.size else pixels(out, layout)
+
+    assert np.median(upsample(1.0, NONE, depth)) > 5e-5  # on an obstacle the grain stays
+    errors = upsample(0.0, NONE, depth)
     np.testing.assert_array_equal(np.isnan(depth), w == 0)
-    errors = np.abs(1 / depth - truth)[w > 0]
     assert errors.max() < 7e-4
     assert np.median(errors) < 1e-5
-    pyramid.upsample(estimate, residual, coarse, TERMS, (0.02, 1.0), padded(w, layout), layout, out, depth[:0], 0, 19)
-    np.testing.assert_allclose(pixels(out, layout), np.where(w > 0, 1 / depth, truth), atol=1e-6)
+    np.testing.assert_allclose(upsample(0.0, NONE, depth[:0]), np.where(w > 0, 1 / depth, truth), atol=1e-6)
+    upsample(0.5, fine_kept, depth[:0])
+    assert (pixels(fine_kept, layout)[:-1, :-2] == 0.5).all()
 
 
 def test_lone_outliers_are_pulled_in(rng):
@@ -176,10 +191,11 @@ def test_the_estimate_is_confined_to_its_bin(name, rng):
     np.testing.assert_allclose(pixels(out, layout), np.where(w > 0, np.clip(0.5, w - reach, w + reach), 0), rtol=1e-4)
 
 
-def test_each_pixel_takes_its_nodes_error(rng):
+def test_each_pixel_takes_the_nearest_nodes_error(rng):
     layout, shares, depth = layout_of((5, 7)), rng.uniform(-4, 0, (5, 7)), rng.uniform(1, 3, (18, 26)).astype("f4")
     nodes, out = np.empty((5, layout[2]), np.float32), np.empty_like(depth)
     mean = uncertainty.node_errors(padded(shares, layout), padded(np.full((5, 7), 0.008), layout), layout, nodes)
     assert mean == pytest.approx(shares.mean())
     uncertainty.pixel_errors(nodes, 2, 0.5, depth, out)
-    np.testing.assert_allclose(out, 0.004 * np.kron(2**shares, np.ones((4, 4)))[:18, :26] * depth**2, rtol=0.032)
+    nearest = np.pad(np.kron(2**shares, np.ones((4, 4))), (0, 2), "edge")[2:20, 2:28]
+    np.testing.assert_allclose(out, 0.004 * nearest * depth**2, rtol=0.032)

@@ -1,7 +1,5 @@
 """The kernels of the noise estimate against slow, obvious versions."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,11 +10,14 @@ from scipy import ndimage
 
 from depth_enhance_ros import Sensor
 from depth_enhance_ros.enhance.readings import rounding_unit
-from depth_enhance_ros.estimation import frame_difference, gain, local_noise, noisy_surfaces, variogram
+from depth_enhance_ros.estimation import frame_difference, local_noise, variogram
+from depth_enhance_ros.estimation.grain import difference_share
 from depth_enhance_ros.estimation.inverse_depth import InverseDepth
 from depth_enhance_ros.estimation.noise_curve import NoiseCurve
+from depth_enhance_ros.estimation.recurrence import recurrence
 from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.sensor.noise import Noise
+from depth_enhance_ros.sensor.quantizers import UniformQuantizer
 from depth_enhance_ros.sensor.simulate import corrupt
 from depth_enhance_ros.sensor.terms import rounding_share, terms_of
 from depth_enhance_ros.simd.padded import padded, pixels
@@ -113,22 +114,34 @@ def test_the_network_weighs_each_tile_with_its_surroundings(tiles):
     np.testing.assert_allclose(found.log_spread[seen], (out[..., 0] + place[..., 0])[seen], atol=1e-3)
     np.testing.assert_allclose(found.weight[seen], weight, rtol=1e-2)
     assert not found.weight[~seen].any()
-    figures = found.correlation + local_noise.CORRELATION_SHIFT, found.grain
-    assert figures == pytest.approx(2 ** np.average(out[seen][:, 3:5], axis=0, weights=vote), rel=1e-3)
+    correlation = 2 ** np.average(out[seen][:, 3], weights=vote) - local_noise.CORRELATION_SHIFT
+    assert found.correlation == pytest.approx(correlation, rel=1e-3)
 
 
-def test_the_gain_is_the_shrunk_departure_from_the_sensor(tiles, monkeypatch):
-    monkeypatch.setattr(gain, "surface_excess", lambda _, expected, __: (expected * 0, expected * 0 - 9))
-    local, quiet = local_noise.local_noise(tiles), replace(STEREO, noise=Noise(0.002, 0, 0.0001))
-    found, mean = gain.local_gain(tiles, local, terms_of(quiet, 0.0), 3.0, 0.25)
-    z = 1 / local.nearness.astype(float)
-    departure = local.log_spread - np.log2(quiet.spread(z) / z**2)
-    assert mean == pytest.approx(np.average(departure, weights=local.weight), abs=1e-4)
-    weight = local.weight + gain.NEIGHBOURS * box(local.weight.astype(float)) + 1e-6
-    departure = (local.weight * departure + gain.NEIGHBOURS * box(local.weight * departure)) / weight
-    departure *= np.maximum(1 - (0.25**2 + 2 / weight) / (departure**2 + 1e-12), 0)
-    noise = np.sqrt((2**departure * quiet.spread(z)) ** 2 - quiet.quantizer.width(z) ** 2 / 12)
-    np.testing.assert_allclose(found, np.clip(noise / quiet.noise.sigma(z), gain.LEAST, gain.MOST), rtol=1e-3)
+def test_tiles_far_above_the_quiet_ones_count_as_clutter():
+    depths, curve = np.full(100, 2.0), NoiseCurve()
+    curve.add(depths, np.where(np.arange(100) < 35, 0.01, 0.03), np.full(100, 30.0), 1.0)
+    assert curve.fit(1.0).sigma(2.0) == pytest.approx(0.01, rel=0.05)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.7, 1.2])
+def test_grain_is_the_variance_of_second_differences_whatever_edges_there_are(correlation, rng):
+    sensor = Sensor("", 0.1, 9, Noise(0, 0, 0.002, correlation), UniformQuantizer(1e-6))
+    depth, (v, u) = corrupt(sensor, np.full((480, 640), 2.0), rng), np.indices((480, 640))
+    expected = np.var(np.diff(depth, 2)) / 6 / 0.002**2
+    for steps in (0, v // 40 % 2, (v + 10) // 40 % 2, u // 40 % 2):
+        inverse = loaded(depth + 0.03 * steps)
+        assert difference_share(inverse.image, inverse.layout, terms_of(sensor, 0.0)) == pytest.approx(
+            expected, rel=0.15
+        )
+
+
+@pytest.mark.parametrize("fresh", [0, 0.3, 1])
+def test_relief_recurs_at_any_shift_and_fresh_noise_does_not(fresh, rng):
+    shape, first, second = (ndimage.gaussian_filter(rng.standard_normal((260, 340)), 2) for _ in range(3))
+    earlier, now = (1 + 0.01 * ((1 - fresh) ** 0.5 * shape + fresh**0.5 * noise) for noise in (first, second))
+    assert recurrence(earlier[:240, :320], now[10:250, 16:336]) == pytest.approx(max(1 - fresh, 0.15), abs=0.12)
+    assert recurrence(earlier[:100], now[:100]) is None
 
 
 def test_the_difference_of_two_frames_is_laid_on_a_wall(rng):
@@ -137,18 +150,6 @@ def test_the_difference_of_two_frames_is_laid_on_a_wall(rng):
     expected = np.where(both, 0.5 + (now - earlier) / np.sqrt(2), 0)
     assert frame_difference._onto_wall(earlier, now, np.float32(0.5)) == both.sum()
     np.testing.assert_allclose(earlier, expected, atol=1e-6)
-
-
-@pytest.mark.parametrize(("patch", "expected"), [("noise", np.log2(3)), ("ridges", 0), ("blocks", 0)])
-def test_a_surface_is_noisier_only_if_its_whole_variogram_is(patch, expected, rng):
-    wall, (v, u) = np.full((256, 256), 2.0), np.indices((256, 256))
-    shape = {"noise": 0, "ridges": 0.06 * np.sin(u / 3), "blocks": 0.08 * ((u // 12 + v // 20) % 2)}[patch]
-    sensor = replace(STEREO, noise=replace(STEREO.noise, alpha=STEREO.noise.alpha * (3 if patch == "noise" else 1)))
-    inverse = loaded(np.hstack([corrupt(STEREO, wall, rng), corrupt(sensor, wall + shape, rng)]))
-    tiles = variogram.variograms(inverse.image, inverse.layout, terms_of(STEREO, 0.0))
-    excess, _ = noisy_surfaces.surface_excess(tiles, np.full((8, 16), np.log2(STEREO.spread(2) / 4), "f4"), 3.0)
-    assert not excess[:, :7].any()
-    assert np.median(excess[1:-1, 9:-1]) == pytest.approx(expected, abs=0.25)
 
 
 @pytest.mark.parametrize("name", ["d435", "kinect_v1", "paper"])

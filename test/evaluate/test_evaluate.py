@@ -86,6 +86,21 @@ def test_still_pairs_and_streaks(command, tmp_path):
     assert abs(results(command, "--measure", "weave", *paths)["grid"]["weave"]) < 0.1
 
 
+def test_obstacles_are_laid_on_the_flat_parts_of_a_frame(command, tmp_path, rng):
+    wall = corrupt(STEREO, np.full((216, 288), 1.5), rng)
+    (path := tmp_path / "wall.png").write_bytes(png(to_units(wall, 0.001)))
+    found = results(command, "--measure", "obstacles", path)
+    assert found["input"]["noise_mm"] == pytest.approx(1000 * STEREO.spread(1.5), rel=0.15)
+    assert (found["input"]["noise_left"], found["input"]["kept_3_sigma"]) == pytest.approx((1, 1))
+    assert found["grid"]["noise_left"] < 0.2
+    assert found["grid"]["kept_3_sigma"] < 0.85 < found["grid"]["kept_6_sigma"]
+    path.write_bytes(png(to_units(wall[:60], 0.001)))
+    code, printed = command("evaluate", "--measure", "obstacles", path)
+    assert code == 1
+    assert "wall.png" in printed
+    assert "no flat" in printed
+
+
 def test_weave_sees_streaks_along_the_grid(rng):
     frame = 2 + rng.normal(0, 0.01, (100, 100))
     assert abs(weave(frame, lambda: lambda depth: depth)) < 0.1

@@ -43,9 +43,11 @@ def test_a_depth_lies_in_the_bin_of_its_level(quantizer, z):
 @pytest.mark.parametrize("name", preset_names())
 def test_simulated_readings_have_the_models_spread(name, laplace, rng):
     sensor = Sensor.load(name)
-    errors = corrupt(sensor, np.full((600, 600), 2.0), rng, laplace) - 2
+    truth = 2 + sensor.quantizer.width(2.0) * rng.uniform(-0.5, 0.5, (600, 600))  # all over a bin
+    errors = corrupt(sensor, truth, rng, laplace) - truth
     assert errors.std() == pytest.approx(sensor.spread(2.0), rel=0.06)
-    assert (np.mean(errors**4) / errors.var() ** 2 > 3.5) == laplace
+    if sensor.noise.sigma(2.0) > sensor.spread(2.0) / 2:
+        assert (np.mean(errors**4) / errors.var() ** 2 > 3.5) == laplace
 
 
 def test_a_stored_file_of_format_1_opens():

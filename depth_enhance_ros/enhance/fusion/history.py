@@ -25,9 +25,10 @@ UNSEEN = 0.1  # by about this much the noise estimate falls short of the fixed s
 # A mean that has followed a real camera keeps long waves and gains misalignment, so it is solved with this share of a
 # reading's variance at least. The share fades by SETTLING with each still frame.
 KEPT_IN_MOTION, SETTLING = 0.85, 0.85
-# The chi-squares at which the camera counts as moved, and as moving on. They are low, as a lag smears edges.
-MOVED, STILL_MOVING = 10.0, 3.0
-WHITE = 2.8  # times those for white noise, under which chance alone reaches about 6; under blotches it reaches less
+# The chi-squares at which the camera counts as moved, and as moving on. Chance gives about 3, and 10 in 1% of frames.
+# A motion that is only noise would misplace all earlier frames at once; a lag smears edges.
+MOVED, STILL_MOVING = 19.0, 6.0
+WHITE = 2.4  # times those for white noise, under which chance gives that much more
 
 
 class History:

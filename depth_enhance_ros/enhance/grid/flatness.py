@@ -56,13 +56,13 @@ class Flatness:
     def __init__(self, layout: Layout) -> None:
         self.flat, self.roughness, self._variance, self._counts = new_images(layout, 4)
 
-    def measure(self, own: Observation, fused: Observation) -> Array:
+    def measure(self, own: Observation, fused: Observation, strength: float) -> Array:
         """Gives the variance of `fused`, raised for the waves.
 
         Averaging removes less of real noise than the variances say, so the votes go by that of one reading.
         """
         layout, images = own.layout, (self.flat, self.roughness, self._counts)
-        _vote(fused.reading, own.variance, layout, _neighbours_bend(own), *images)
+        _vote(fused.reading, own.variance, layout, max(strength, 1.0), _neighbours_bend(own), *images)
         for image in images:
             blur_in_place(image, layout, SURROUNDINGS, self._variance)
         _decide(fused.variance, layout, wave_factor(own.view), *images, self._variance)
@@ -71,13 +71,20 @@ class Flatness:
 
 @kernel
 def _vote(
-    reading: Array, variance: Array, layout: Layout, bend: float, straight: Array, quiet: Array, counts: Array
+    reading: Array,
+    variance: Array,
+    layout: Layout,
+    scale: float,
+    bend: float,
+    straight: Array,
+    quiet: Array,
+    counts: Array,
 ) -> None:
     """A node votes if its four neighbours are known."""
     height, width, pitch, origin = layout
     for row in range(height):
         for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
-            w, sigma = load(reading, at), sqrt(load(variance, at))
+            w, sigma = load(reading, at), sqrt(load(variance, at)) * scale
             known, least, total, count = w, splat(1e9), splat(0.0), splat(1e-6)
             for step in (1, pitch):
                 before, after = load(reading, at - step), load(reading, at + step)

@@ -28,7 +28,7 @@ ROUGH = 2.7, 3.8  # the roughness over which a surface comes to count as rough g
 RAMP = 0.25  # of significance, over which the residual fades in
 OVERSHOOT = 1.2  # the shares are blurred, and must still reach 1 on a thin obstacle
 # From this significance on, the error is a reading's; plus this share of what was removed.
-DOUBTED, REMOVED = 0.8, 0.4
+DOUBTED, REMOVED = 0.72, 0.4
 # Roughness above the first may be a noisier surface rather than shape, so the excess is error, up to the second.
 ORDINARY, MOST_EXCESS = 1.4, 3.0
 

@@ -67,7 +67,7 @@ class Workspace:
     def solve(self, own: Observation, fused: Observation, strength: float, workers: Workers) -> Estimate:
         family, errors, pyramid = family_of(own.correlation, own.stride), self._errors.take(), self._pyramid
         if self.levels:
-            fused = replace(fused, variance=self._flatness.measure(own, fused))
+            fused = replace(fused, variance=self._flatness.measure(own, fused, strength))
         memory = self._sweep(own, fused, strength, metric_for(family, *noise_kind(own)), pyramid.estimate, workers)
         factor = plainness(node_errors(memory, self._graph.sigma, own.layout, errors), family)
         if self.levels:

@@ -11,7 +11,7 @@ from .patches import Pixels, dot, fit_patches, margin
 
 MIN_MATCHES = 20
 MIN_COSINE = 0.8  # between the two normals of a match
-MAX_BEND = 0.5  # a patch that is bent more lies across an edge
+MAX_BEND = 0.25  # a patch that is bent more lies across an edge, which smoothing has rounded
 GRAZING = 0.3  # the cosine of incidence below which a reading's distance from its surface shrinks no further
 MODEL_ERROR = 3e-4  # share of the depth that no correction explains, however quiet the sensor
 LOSS_WIDTH = 2.0  # of the Cauchy loss, in standard deviations
