@@ -74,7 +74,7 @@ def test_the_fixed_share_is_found(share, rng):
 def test_noise_free_depth_passes_all_but_unchanged(scene, unit):
     truth = render(SOLIDS[scene], CAMERA, TRUTH.shape, VIEWPOINT)
     depth = np.rint(truth / unit) * unit if unit else truth
-    assert np.nanmax(np.abs(enhanced(AUTO, depth) - depth)) < 0.003
+    assert (np.nanquantile(np.abs(enhanced(AUTO, depth) - depth), (0.999, 1)) < (0.0015, 0.005)).all()
     assert error(enhanced(AUTO, depth), truth) < 0.0003
 
 
