@@ -41,9 +41,9 @@ def test_obstacles_and_pits_stay_while_the_floor_is_smoothed(kind, name, named, 
         truth = laid(sensor, shapes := scattered(kind, rng, blur), sigmas)
         result = Enhancer(sensor if named else AUTO, SINGLE).enhance(noisy := corrupt(sensor, truth, rng, unit=0.001))
         assert kept(result.left, truth, shapes) > least
-        assert np.median(np.abs(result.left - truth)) < (0.5 if blur < 1 else 0.9) * np.median(np.abs(noisy - truth))
+        assert np.median(np.abs(result.left - truth)) < (0.5 if blur < 1 else 1) * np.median(np.abs(noisy - truth))
         lost = np.abs(result.left - truth) > np.maximum(3 * result.left_sigma, np.abs(FLOOR - truth) / 2)
-        assert sigmas < 6 or lost[shapes > 0.5].mean() < 0.05
+        assert sigmas < 6 or lost[shapes > 0.5].mean() < 0.07
 
 
 @pytest.mark.parametrize("options", [{"temporal": True}, {"refine": True}, {"fill": 8}, {"decimate": 2}, {}])

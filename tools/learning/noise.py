@@ -18,10 +18,11 @@ from depth_enhance_ros.sensor.terms import terms_of
 from depth_enhance_ros.simd.padded import layout_of, padded
 
 from .cameras import Shot, shoot
-from .scenes import Scenes, log_uniform, random_field
+from .scenes import Scenes, log_uniform, random_field, strewn
 from .training import Data, columns, optimise
 
 SIDE = 288
+CLUTTERED = 0.2  # the share of the scenes that are strewn with obstacles
 KINDS = {
     "white": 0.12,
     "time_of_flight": 0.13,
@@ -62,6 +63,8 @@ def draw(rng: np.random.Generator, scenes: Scenes, real: list[Array]) -> Shot:
     truth = scenes.draw(SIDE, 0.5, rng.choice([1, max(correlation / 4, 1)]))
     truth = truth * np.float32(rng.choice([1, log_uniform(rng, 0.6, 3), log_uniform(rng, 0.1, 20)]))
     detail = all_detail(rng) if rng.random() < (0.4 if kind == "exact" else 0.3 if kind == "white" else 0.12) else None
+    if detail is None and rng.random() < CLUTTERED:
+        detail = strewn(rng, SIDE, float(correlation))
     uneven = rng.choice([0, 0, 0.25, 0.5, rng.uniform(0.6, 1.4)]) * (0.5 if kind == "structured" else 1)
     shot = shoot(rng, truth, kind.replace("exact", "white"), float(correlation), real, uneven, detail)
     if np.isfinite(shot.reading).mean() < 0.15:

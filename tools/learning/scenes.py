@@ -108,6 +108,18 @@ def obstacles(rng: np.random.Generator, shape: tuple[int, ...], correlation: flo
     return out
 
 
+def strewn(rng: np.random.Generator, side: int, correlation: float) -> Array:
+    """Obstacles of one sign, side by side; in standard deviations of the noise."""
+    out, size, sign = np.zeros((side, side), np.float32), log_uniform(rng, 4, 14), rng.choice([1, 1, 1, -1])
+    width, apart = rng.uniform(0, 1) * min(0.6 * correlation + 0.5, size / 2), size * rng.uniform(3.5, 7)
+    kinds, height = rng.choice(list(PROFILES), rng.integers(1, 4)), log_uniform(rng, 4, 12)
+    for place in np.ndindex(int(side / apart), int(side / apart * rng.choice([0.6, 1, 1]))):
+        centre = (np.add(place, 0.5) + rng.uniform(-0.2, 0.2, 2)) * apart
+        one = obstacle(str(rng.choice(kinds)), out.shape, centre, size * rng.uniform(0.8, 1.2), width, rng)
+        np.maximum(out, one * np.float32(height * rng.uniform(0.8, 1.2)), out=out)
+    return out * np.float32(sign)
+
+
 def floor(rng: np.random.Generator) -> Array:
     """Nothing but a plane, as fills most of a robot's view."""
     v, u = np.indices((SIDE, SIDE), np.float32) / SIDE - np.float32(0.5)

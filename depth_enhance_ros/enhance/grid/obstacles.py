@@ -15,7 +15,7 @@ from .flatness import Flatness
 from .pyramid import Pyramid
 from .relief import low_steps, mark_bumps, mark_steps
 
-SPREADS = 0.5, 1.4  # the least and most that passes for noise, over what the variances say
+SPREADS = 0.5, 1.6  # the least and most that passes for noise, over what the variances say
 # A bump's height in standard deviations, by rounding's squared share of the variance. A sensor that is said to be all
 # rounding has its noise hidden in the bins, where it flips whole patches by one.
 BUMPS = (0.7, 1.0), (3.1, 5.0)
