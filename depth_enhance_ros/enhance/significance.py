@@ -49,6 +49,11 @@ def _line(angle: float) -> Filter:
     return Filter((0, 1), taps, np.r_[taps - across, taps, taps + across], 4.5, 3.0)
 
 
+def _by_column(places: Array) -> Array:
+    """So that one store is not followed by a load from the same row, which would have to wait for it."""
+    return places[np.lexsort(places.T)]
+
+
 FILTERS = [
     _lump((0, 1), 1.5, 5.8, 0.6),
     _lump((1, 2), 2.3, 4.3, 0.7),
@@ -64,7 +69,7 @@ class Significance:
         self._layout, self._local = layout, LocalSpread(layout)
         *self._stages, self._clipped, self.precision, self._out = new_images(layout, len(BLURS) + 4)
         self._squares = np.empty(2 * SAMPLED_ROWS * layout[2], np.float32)
-        self._places = [[each @ (layout[2], 1) for each in (f.taps, f.footprint)] for f in FILTERS]
+        self._places = [[each @ (layout[2], 1) for each in (f.taps, _by_column(f.footprint))] for f in FILTERS]
 
     def of(
         self,

@@ -4,13 +4,14 @@ import numpy as np
 
 from ..common.arrays import Array, Depth
 from ..common.jit import kernel
-from ..simd.memory import load, store
+from ..simd.memory import load, prefetch, store
 from ..simd.padded import Layout, aligned, layout_of, new_images
 from ..simd.vector import WIDTH, Vector, absolute, arange, floor, lane_sum, splat, where
 from .sparse import densify, is_sparse
 from .variogram import BORDER
 
 FARTHEST = float(np.finfo(np.float32).max)
+AHEAD = 640  # pixels by which memory is prefetched
 
 
 class InverseDepth:
@@ -50,6 +51,9 @@ def _invert(
     for row in range(height):
         inside_count, beyond_count = splat(0.0), splat(0.0)
         for column in range(0, width - WIDTH + 1, WIDTH):
+            prefetch(source, row * width + column + AHEAD)
+            prefetch(depth, row * width + column + AHEAD)
+            prefetch(image, origin + (row + 1) * pitch + column)
             z = load(source, row * width + column)
             inside = where(near - z, 0.0, where(z - far, 0.0, z > 0.0))
             inside_count += inside
