@@ -23,7 +23,7 @@ from ..view import View
 # finer the noise is, the less it tells of the waves; and with grain alone, from a camera that has filtered nothing.
 NAMED, ESTIMATED, GRAINY, WHITE = 1.0, 2.0, 3.0, 2.6
 GRAINS = 0.12, 0.25, 0.6, 0.75
-STAIRS = 0.6  # rounding's share of the variance from which its stairs are long waves too
+STAIRS, STEPPED = 0.6, 1.75  # rounding's share of the variance from which its stairs are the waves; and their factor
 LAG, STRAIGHT = 4, 2.0  # nodes from a second difference's middle to its ends; and its size, in standard deviations
 FLAT = 0.5, 0.8  # the shares of such straight differences over which a surface comes to count as flat
 # At r times the noise, the lesser of two second differences is within one standard deviation with a chance of about
@@ -36,7 +36,7 @@ POOLING = 2.5  # the variance, in squared pixels, of the pyramid's blur
 def wave_factor(view: View) -> float:
     """How many times as large as the sensor's the noise is assumed to be on flat surfaces."""
     if view.rounding > STAIRS:
-        return GRAINY
+        return STEPPED
     grain = max(view.grain**2 - view.rounding, 0) ** 0.5
     return float(np.interp(grain, GRAINS, (ESTIMATED if view.noise.estimated else NAMED, GRAINY, GRAINY, WHITE)))
 

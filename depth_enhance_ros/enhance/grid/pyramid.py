@@ -13,7 +13,8 @@ from .resampling import downsample, largest, residuals, upsample
 
 ROUGHNESS = 0.1  # the least share of real blotches' standard deviation that lies in grain
 POOLED_WHITE = 0.14  # what one halving leaves of white noise's variance
-SPARED = 0.6, 1.0  # the share of the grain that stays on an obstacle: at the pixels, and above them
+# The share of the grain that stays on an obstacle: at the pixels, unless it is all stairs; and above them.
+SPARED = 0.6, 1.0
 
 
 class Pyramid:
@@ -67,7 +68,7 @@ class Pyramid:
             residuals(self._readings[level + 1], estimate, layout, residual, 0, layout[0])
             of_noise, of_rounding = (strength**2 * each for each in self._shares[level])
             noise = view.terms, (of_noise, of_rounding), self._gains[level + 1]
-            kept = self._kept[level + 1], SPARED[level > 0], self._kept[level]
+            kept = self._kept[level + 1], SPARED[1] if level else SPARED[0] * (1 - view.rounding**4), self._kept[level]
             fine = self._readings[level], self.layouts[level], self._estimates[level], depth[:0] if level else depth
             arguments = estimate, residual, layout, *noise, *kept, *fine
             workers.split(partial(upsample, *arguments), layout[0])
