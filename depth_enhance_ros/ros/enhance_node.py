@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from sensor_msgs import msg
 from std_srvs.srv import Trigger
 
 from ..common.throttle import Throttle
+from ..enhance.workers import core_count
 from ..formats.messages.images import SECOND
 from ..stream.compiling.parallel import compiling_in_parallel
 from ..stream.compiling.warm_up import warm_up
@@ -37,7 +39,9 @@ class EnhanceNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("enhance_node")
         settings = declare(self, Settings(), self._change)
-        setup, self._sender, self._health = Setup.load(settings), Sender(), Health()
+        # DDS and the camera's driver need a core. A thread that has to share it adds CPU time, and saves no delay.
+        setup = replace(Setup.load(settings), default_threads=max(core_count() - 1, 1))
+        self._sender, self._health = Sender(), Health()
         self._outputs = Outputs(self._sender.room)
         self._cameras = [CameraInputs(self, camera, settings, self._take) for camera in range(len(settings.names))]
         topics = {key: topic for camera in self._cameras for key, topic in camera.topics.items()}

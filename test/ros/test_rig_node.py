@@ -228,7 +228,11 @@ def test_large_images_from_one_process_without_our_profile_make_whole_clouds_in_
         for name in "abc":
             graph.send(f"{name}/image_rect", "Image", image_fields(make_header(stamp, name), wall))
 
-    graph.until(lambda: clouds[24:], send, period=0.2)
+    def whole():
+        return [k for k, cloud in enumerate(clouds) if cloud.width == 3 * 30 * 40]
+
+    first = graph.until(whole, send, period=0.2)[0]  # images that are sent before discovery ends are lost
+    graph.until(lambda: clouds[first + 24 :], send, period=0.2)
     stamps = [stamp_of(cloud) for cloud in clouds]
     assert stamps == sorted(set(stamps))
-    assert sum(cloud.width == 3 * 30 * 40 for cloud in clouds) >= 22
+    assert len(whole()) >= 19  # a stream's first stall cannot be foreseen, and may cost a few

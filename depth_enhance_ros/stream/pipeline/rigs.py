@@ -40,7 +40,7 @@ class RunningRig:
             rig,
             settings.method,
             settings.temporal,
-            threads=settings.threads,
+            threads=settings.threads or setup.default_threads,
             refine=settings.refine,
             decimate=settings.decimate,
             corrections=[refined.get(each) or setup.corrections.get(settings.names[each]) for each in cameras],

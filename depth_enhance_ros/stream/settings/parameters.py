@@ -63,7 +63,7 @@ class Settings(InputSettings):
     )
     range_image: bool = setting(False, "The input holds the distance along each ray; the output is depth along z")
     amplitude: bool = setting(False, "Weigh time-of-flight readings by each camera's image_amplitude", fixed=True)
-    threads: int = setting(0, "Threads to solve on; 0 takes one for each core", span=(0, 256))
+    threads: int = setting(0, "Threads to solve on; 0 takes one for each core, and the node one less", span=(0, 256))
     output_encoding: str = setting("32FC1", "16UC1 rounds to depth_scale again", choices=("32FC1", "16UC1"))
     cloud_frame: str = setting("", "The cloud's frame; empty is the first camera's")
     cloud_organized: bool = setting(False, "Publish the first view alone, in rows and columns")

@@ -18,6 +18,7 @@ class Setup:
     settings: Settings
     sensors: tuple[Sensor, ...]  # by camera
     corrections: Mapping[str, Correction] = field(default_factory=dict)  # by name
+    default_threads: int = 0  # for a setting of 0
 
     @classmethod
     def load(cls, settings: Settings) -> "Setup":
