@@ -14,7 +14,7 @@ from ..evaluate.floors import obstacles_kept
 from ..evaluate.isotropy import SHAPE, faint_ridges, weave
 from ..evaluate.librealsense import Filters
 from ..evaluate.pictures import write_comparison
-from ..evaluate.real import Figures, Filter, against_truth, still_errors
+from ..evaluate.real import LIT, Figures, Filter, against_truth, still_errors
 from ..evaluate.scenes import STEREO
 from ..formats.files.truth import read_depth, read_recording
 from ..geometry.camera import Camera
@@ -36,19 +36,21 @@ def _new_filter(sensor: Sensor, temporal: bool, method: str, camera: Camera | No
     enhancer = Enhancer(
         sensor, Rig.single(camera or Camera(shape[1], shape[1], shape[1] / 2, shape[0] / 2)), method, temporal
     )
-    return lambda depth: enhancer.enhance(depth).left
+    return lambda depth, *amplitude: enhancer.enhance_all([depth], amplitudes=amplitude or None).depths[0]
 
 
 def _truth(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows:
     for recording in [read_recording(Path(folder)) for folder in args.scenes]:
         filters = {method: new(method, recording.camera, recording.frames[0]().shape) for method in methods}
+        if recording.amplitudes and "grid" in methods:
+            filters[LIT] = new("grid", recording.camera, recording.frames[0]().shape)
         scores = []
         with error_context(recording.name):
             for frame in against_truth(recording, filters, args.temporal):
                 scores.append(frame[0])
         if args.maps:
             write_comparison(args.maps / f"{recording.name}.png", recording.camera, frame[1], frame[2])
-        yield from ((recording.name, method, _mean([each[method] for each in scores])) for method in methods)
+        yield from ((recording.name, method, _mean([each[method] for each in scores])) for method in filters)
 
 
 def _still(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows:

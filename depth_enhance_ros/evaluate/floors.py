@@ -19,15 +19,16 @@ HEIGHTS = 3, 4, 6, 10  # in standard deviations of the cell's noise
 KINDS = {"lump": ("lump", 8, 1), "cable": ("cable", 7, 1), "slab": ("slab", 10, 1), "pit": ("lump", 8, -1)}
 BLUR = 1.5  # pixels
 # A flat cell has this share of readings. What a plane leaves of them has, in standard deviations, no peak above PEAK
-# and no swell above SWELL; and it is at most NOISIEST times that of the quieter cells.
+# and no swell above SWELL; and it is at most NOISIEST times that of the quietest cell.
 FULL, PEAK, SWELL, NOISIEST = 0.95, 5.5, 0.6, 2.5
 Cell = tuple[slice, slice]
 
 
 def _off_plane(depth: Depth) -> Array:
-    """In inverse depth, with 0 for missing."""
+    """In inverse depth, with 0 for missing. The plane may curve a little, as cameras warp it."""
     known = np.isfinite(depth)
-    places = np.stack([np.ones(depth.shape), *np.indices(depth.shape)], axis=-1)[known]
+    v, u = np.nonzero(known)
+    places = np.column_stack([np.ones(len(v)), v, u, v * v, v * u, u * u])
     out = np.zeros(depth.shape)
     out[known] = (w := 1 / depth[known].astype(float)) - places @ np.linalg.lstsq(places, w, rcond=None)[0]
     return out
@@ -46,7 +47,7 @@ def flat_cells(frame: Depth) -> list[tuple[Cell, float]]:
         raise ValueError(
             f"it shows no flat, noisy patch of {CELL}x{CELL} pixels; point the camera at a floor or a wall"
         )
-    quiet = np.quantile([noise for _, noise in found], 0.25)
+    quiet = min(noise for _, noise in found)
     return [(cell, noise) for cell, noise in found if noise <= NOISIEST * quiet]
 
 

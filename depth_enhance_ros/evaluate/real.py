@@ -15,6 +15,7 @@ Figures = dict[str, float]
 MATCHED = 0.05  # share of the depth within which two images show the same surface
 BIAS_WIDTH = 32  # pixels; wider error is the camera's bias, or a fault of the truth's alignment
 NORMAL_SPAN = 3
+LIT = "amplitude"
 SCORED = 10  # about this many frames of a sequence, counted from its end
 FARTHEST = 6.0  # of a still pair; beyond, a few wild readings would decide the mean square
 
@@ -27,6 +28,7 @@ class Recording:
     camera: Camera
     frames: Sequence[Callable[[], Depth]]
     truths: Sequence[Callable[[], Depth]]
+    amplitudes: Sequence[Callable[[], Array]] = ()
 
 
 def _normals(camera: Camera, depth: Depth) -> Array:
@@ -52,15 +54,17 @@ def truth_errors(camera: Camera, raw: Depth, filtered: Depth, truth: Depth) -> F
 
 
 def against_truth(
-    recording: Recording, filters: Mapping[str, Filter], every_frame: bool
+    recording: Recording, filters: Mapping[str, Callable[..., Depth]], every_frame: bool
 ) -> Iterator[tuple[dict[str, Figures], dict[str, Depth], Depth]]:
-    """For each scored frame: the figures and images by filter, and the truth."""
+    """For each scored frame: the figures and images by filter, and the truth. The filter LIT gets the amplitude too."""
     count = len(recording.frames)
     for k, (frame, true) in enumerate(zip(recording.frames, recording.truths, strict=True)):
         scored = (count - 1 - k) % max(count // SCORED, 1) == 0
         if scored or every_frame:
             raw = frame()
-            depths = {name: run(raw) for name, run in filters.items()}
+            depths = {
+                name: run(raw, recording.amplitudes[k]()) if name == LIT else run(raw) for name, run in filters.items()
+            }
         if scored:
             truth = true()
             if truth.shape != raw.shape:

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -70,6 +71,8 @@ def test_real_depth_is_scored_against_its_truth_without_its_bias(command, tmp_pa
     assert temporal["grid"]["shape_mm"] < 0.85 * plain["grid"]["shape_mm"] < 0.4 * plain["input"]["shape_mm"]
     assert plain["grid"]["normal_deg"] < plain["input"]["normal_deg"] / 2
     assert (tmp_path / f"{tmp_path.name}.png").exists()
+    shutil.copytree(tmp_path / "truth", tmp_path / "amplitude")  # which tells nothing of the noise
+    assert results(command, tmp_path)["amplitude"]["shape_mm"] == pytest.approx(plain["grid"]["shape_mm"], rel=0.1)
     (tmp_path / "truth" / "3.png").unlink()
     code, printed = command("evaluate", tmp_path)
     assert code == 1

@@ -1,4 +1,4 @@
-"""Folders of real depth with truth: meta.json, and images of the same names in depth/ and truth/."""
+"""Folders of real depth with truth: meta.json, and images of the same names in depth/, truth/ and amplitude/."""
 
 from functools import partial
 from pathlib import Path
@@ -36,4 +36,5 @@ def read_recording(folder: Path) -> Recording:
         camera_of(read_intrinsics(str(path))),
         [partial(read_depth, each, unit) for each in frames],
         [partial(read_depth, folder / "truth" / each.name, truth_unit) for each in frames],
+        [partial(read_pixels, folder / "amplitude" / each.name) for each in frames if (folder / "amplitude").is_dir()],
     )
