@@ -16,6 +16,7 @@ from ..evaluate.librealsense import Filters
 from ..evaluate.pictures import write_comparison
 from ..evaluate.real import LIT, Figures, Filter, against_truth, still_errors
 from ..evaluate.scenes import STEREO
+from ..formats.files.depth_files import depth_paths
 from ..formats.files.truth import read_depth, read_recording
 from ..geometry.camera import Camera
 from ..geometry.rig import Rig
@@ -65,15 +66,19 @@ def _still(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows
                 yield Path(paths[0]).stem, method, still_errors(raw, [new(method, None, z.shape)(z) for z in raw])
 
 
+def _images(args: argparse.Namespace) -> list[Path]:
+    return [each for path in map(Path, args.scenes) for each in depth_paths(path)]
+
+
 def _weave(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows:
-    for path in map(Path, args.scenes):
+    for path in _images(args):
         frame = read_depth(path)
         with error_context(path):
             yield from ((path.stem, m, {"weave": weave(frame, partial(new, m, None, frame.shape))}) for m in methods)
 
 
 def _obstacles(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows:
-    for path in map(Path, args.scenes):
+    for path in _images(args):
         frame = read_depth(path)
         with error_context(path):
             for method in methods:
@@ -123,6 +128,8 @@ def run_measure(args: argparse.Namespace, measure: str) -> int:
         for row in MEASURES[measure](args, methods, partial(_new_filter, sensor, args.temporal)):
             rows.append(row)
             progress.step()
+    if not rows:
+        raise ValueError(f"{', '.join(args.scenes)} holds no depth images")
     if len(rows) > len(methods) and measure != "truth":
         rows += [("mean", method, _mean([row[2] for row in rows if row[1] == method])) for method in methods]
     if measure == "truth" and "librealsense" in methods:

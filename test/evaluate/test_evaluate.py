@@ -92,7 +92,7 @@ def test_still_pairs_and_streaks(command, tmp_path):
 def test_obstacles_are_laid_on_the_flat_parts_of_a_frame(command, tmp_path, rng):
     wall = corrupt(STEREO, np.full((216, 288), 1.5), rng)
     (path := tmp_path / "wall.png").write_bytes(png(to_units(wall, 0.001)))
-    found = results(command, "--measure", "obstacles", path)
+    found = results(command, "--measure", "obstacles", tmp_path)
     assert found["input"]["noise_mm"] == pytest.approx(1000 * STEREO.spread(1.5), rel=0.15)
     assert (found["input"]["noise_left"], found["input"]["kept_3_sigma"]) == pytest.approx((1, 1))
     assert found["grid"]["noise_left"] < 0.2
