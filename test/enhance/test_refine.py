@@ -43,7 +43,7 @@ def test_a_miscalibrated_rig_of_four_comes_within_15_percent_of_the_true_one(see
     scene, rng = ring(4), np.random.default_rng(seed)
     rig, factors = miscalibrated(scene.rig, rng)
     enhancer = Enhancer(STEREO, rig, refine=True)
-    for k in range(8):
+    for k in range(16):  # the first estimates rest on few frames, and their noise alone can cost 15%
         frame = noisy(scene, rng)
         result = enhancer.enhance_all([depth * factor for depth, factor in zip(frame, factors, strict=True)], k / 30)
     assert cloud_error(scene, result) < 1.15 * cloud_error(scene, Enhancer(STEREO, scene.rig).enhance_all(frame))
