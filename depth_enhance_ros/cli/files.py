@@ -97,6 +97,11 @@ def run(args: argparse.Namespace) -> int:
     groups = [kept for group in groups if (kept := {camera: group[camera] for camera in group if camera in described})]
     plans = [_plan(group, "rig" if rig_images else group[min(group)].stem, settings, args) for group in groups]
     amplitudes = _amplitudes(args, settings, groups)
+    missing += [
+        f"the {settings.names[camera]} camera goes on without its amplitude where no file has the depth image's name"
+        for camera, each in amplitudes.items()
+        if len(each) < sum(camera in group for group in groups)
+    ]
     inputs: list[dict[Any, Path]] = [*groups, *amplitudes.values()]
     _check_free(plans, {path.resolve() for each in inputs for path in each.values()}, args.overwrite)
     check_sensor_files(args, settings)
@@ -110,7 +115,7 @@ def run(args: argparse.Namespace) -> int:
         for group, plan in zip(groups, plans, strict=True):
             try:
                 infos = {camera: each.info for camera, each in (described | _described(given, group)).items()}
-                infrared = {camera: each.get(group[camera]) for camera, each in amplitudes.items() if camera in group}
+                infrared = {k: amplitudes[k][path] for k, path in group.items() if path in amplitudes.get(k, ())}
                 with error_context(group[min(group)]):
                     enhanced = pipeline.process(job_without_tf(settings, topics, group, infos, infrared))
             except ValueError as error:

@@ -133,7 +133,9 @@ def test_a_folder_of_unusable_amplitude_costs_no_frame_and_draws_one_warning(cau
     assert len(list((tmp_path / "out").glob("*.ply"))) == 3
 
 
-@pytest.mark.parametrize(("names", "used"), [("012", [0, 1, 2]), ("abc", [0, 1, 2]), ("1", [None, 0, None])])
+@pytest.mark.parametrize(
+    ("names", "used"), [("012", [0, 1, 2]), ("abc", [0, 1, 2]), ("1", [None, 0, None]), ("ab", [None] * 3)]
+)
 def test_files_of_amplitude_go_by_name_or_order_and_each_camera_can_have_its_clouds(
     names, used, command, tmp_path, monkeypatch
 ):
@@ -147,7 +149,7 @@ def test_files_of_amplitude_go_by_name_or_order_and_each_camera_can_have_its_clo
     code, printed = command(
         "files", tmp_path / "depth", "-o", tmp_path / "out", "--intrinsics", "60,60,32,24", "--no-picture", *flags
     )
-    assert (code, printed.count("without its amplitude")) == (0, None in used)
+    assert (code, printed.count("amplitude where no file has")) == ((3, 1) if None in used else (0, 0))
     assert [None if each[0] is None else each[0][0, 0] for each in given] == used
     for kind, rows in (("points", 40), ("clearing", 48)):
         assert f"vertex {64 * rows}\n".encode() in (tmp_path / "out" / f"0_{kind}.ply").read_bytes()
