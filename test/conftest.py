@@ -1,3 +1,4 @@
+import contextlib
 import os
 
 import numpy as np
@@ -9,6 +10,12 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(40 + os.getpid() % 50)
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+# Load ROS's middleware before any test loads pyrealsense2; see `common.optional.pyrealsense2`.
+with contextlib.suppress(ImportError):
+    from rclpy.utilities import get_rmw_implementation_identifier
+
+    get_rmw_implementation_identifier()
 
 pytest_plugins = ["quick"]
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)

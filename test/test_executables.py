@@ -45,6 +45,13 @@ def test_a_missing_library_is_named_in_one_line(module, said, executable):
     assert (code, printed.count("\n"), said in printed, module in printed) == (1, 1, True, True)
 
 
+def test_ros_starts_before_pyrealsense2_loads():
+    """The other order corrupts memory on Kilted."""
+    pytest.importorskip("rclpy")
+    report = "import os, rclpy; print('started:', rclpy.ok(), flush=True); os._exit(0)"
+    assert "started: True" in run("realsense_node", "pyrealsense2", report)[1]
+
+
 def garbled():
     try:
         signal.raise_signal(signal.SIGINT)

@@ -24,4 +24,9 @@ def _pip_would_refuse() -> bool:
 
 
 def pyrealsense2(purpose: str) -> Any:
+    """In a node, call this after `rclpy.init`.
+
+    It carries an older Fast DDS, which shares a static object with Kilted's. The first to load gives that object
+    its size, and Kilted's overruns the older one.
+    """
     return require("pyrealsense2", purpose, "pip install pyrealsense2")

@@ -101,7 +101,8 @@ def test_the_node_plays_a_recording_in_a_loop_into_the_enhancer(recording, graph
 
 def test_the_node_streams_two_cameras(graph):
     script = (
-        "import contextlib, threading, time, numpy\n"
+        "import threading, time, numpy, rclpy.utilities\n"
+        "rclpy.utilities.get_rmw_implementation_identifier()\n"  # as in conftest.py
         "from depth_enhance_ros import Camera\n"
         "from depth_enhance_ros.evaluate.librealsense import SoftwareCamera\n"
         "from depth_enhance_ros.ros.realsense_node import RealSenseNode, run\n"
