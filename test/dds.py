@@ -12,7 +12,7 @@ import pytest
 import rclpy
 import samples
 from diagnostic_msgs.msg import DiagnosticArray
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import ListParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -168,7 +168,16 @@ class Graph:
 
     def call(self, kind, service, request=None, meanwhile=None):
         client = self.node.create_client(kind, service)
-        self.until(client.service_is_ready)
+        # A server drops its reply to a client that it has not yet discovered, and not every call may be repeated.
+        # Discovery is in order, so an answer to a younger client shows that it knows this one.
+        probe = self.node.create_client(ListParameters, f"{service.rpartition('/')[0]}/list_parameters")
+        self.until(lambda: client.service_is_ready() and probe.service_is_ready())
+        asked = []
+        self.until(
+            lambda: any(each.done() for each in asked),
+            lambda: asked.append(probe.call_async(ListParameters.Request())),
+            period=0.5,
+        )
         future = client.call_async(request or kind.Request())
         self.until(future.done, meanwhile)
         return future.result()
