@@ -191,7 +191,8 @@ def upsample(
                     store(out, there - skipped + WIDTH, zip_high(even, odd))
                 if fine_kept.size:
                     store(fine_kept, there, zip_low(share, share))
-                    store(fine_kept, there + WIDTH, zip_high(share, share))
+                    if 2 * column + WIDTH < fine_layout[1]:
+                        store(fine_kept, there + WIDTH, zip_high(share, share))
         if depth.size:
             moved = (*fine_layout[:3], fine_layout[3] - skipped)
             to_depth(out, moved, depth, 2 * row, min(2 * row + 2, fine_layout[0]))
