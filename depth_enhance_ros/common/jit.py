@@ -15,11 +15,16 @@ FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, release the GIL, and cache on disk.
 
     numba 0.55 leaks memory on a call from Python with a named tuple, and on some with a tuple of arrays.
     """
-    dispatcher: Any = numba.njit(**OPTIONS)(function)
+    dispatcher: Any = numba.njit(**OPTIONS, **options)(function)
     dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
+
+
+def lean_kernel(function: Function) -> Function:
+    """For inner loops: it is always inlined, and counts no references. So it can neither make nor return an array."""
+    return kernel(function, forceinline=True, _nrt=False)

@@ -5,12 +5,12 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
+from ..estimation.amplitude import amplitude_gain
 from ..estimation.estimator import NoiseEstimator
-from ..estimation.gain import FINE_BELOW, LocalGain
 from ..estimation.inverse_depth import InverseDepth
 from ..geometry.camera import Camera
 from ..sensor.model import Sensor
-from .grid.solver import levels_for
+from ..simd.padded import aligned
 from .readings import amplitude_image, check_unit, float_image, rounding_unit
 from .refine.correction import Correction
 from .refine.corrector import Corrector
@@ -24,7 +24,7 @@ class CameraInput:
         self._index, self._name, self._sensor = index, name, sensor
         self.estimator = NoiseEstimator(sensor)
         self._raw, self._changed, self._corrector = InverseDepth(), InverseDepth(), Corrector()
-        self._gain = LocalGain((1, 1))
+        self._gain = aligned(0)
         self._in_metres = False  # a unit belongs to a stream, so one frame that made sense settles it
 
     def read(
@@ -41,11 +41,13 @@ class CameraInput:
         unit = rounding_unit(inverse.depth)
         noise = self.estimator.update(inverse, unit)
         view = View(self._index, inverse.depth, camera, self.estimator.sensor, unit, pose, noise=noise, inverse=inverse)
-        if amplitude is not None or (view.correlation < FINE_BELOW and levels_for(view)):
-            if self._gain.shape != pixels.shape:
-                self._gain = LocalGain(pixels.shape)
-            view = replace(view, gain=self._gain.measure(inverse, view.terms, view.grain, amplitude))
-            self.estimator.warnings += [self._gain.warning] if self._gain.warning else []
+        if amplitude is not None:
+            if self._gain.size != inverse.image.size:
+                self._gain = aligned(inverse.image.size)
+            if warning := amplitude_gain(amplitude, inverse, view.sensor, self._gain):
+                self.estimator.warnings.append(warning)
+            else:
+                view = replace(view, gain=self._gain)
         corrected = self._corrector.apply(view, correction)
         if corrected.depth is not inverse.depth:
             self._changed.load(corrected.depth)

@@ -99,7 +99,7 @@ def _pool(
                 w = load(lines, at)
                 miss = where(w, absolute(w - mean), 1e9)
                 typical, closest = where(closest - miss, w, typical), minimum(miss, closest)
-            sigma, at = sqrt(variance_at(terms, (1.0, 1.0), typical)), origin + row * pitch + column
+            sigma, at = sqrt(variance_at(terms, typical, splat(1.0))), origin + row * pitch + column
             store(main, at, _mean_around(lines, column, typical, sigma * SAME_SURFACE + typical * (SLOPE * factor), 1))
             store(near, at, _mean_around(lines, column, most, sigma * STANDS_OUT + (most - mean) * 0.1, MIN_PIXELS))
             store(far, at, _mean_around(lines, column, least, sigma * STANDS_OUT + (mean - least) * 0.1, MIN_PIXELS))

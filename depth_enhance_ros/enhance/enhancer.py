@@ -15,7 +15,7 @@ from ..geometry.rig import Rig, as_list
 from ..sensor.model import Sensor
 from .camera_input import CameraInput
 from .decimation import MAX_FACTOR, check_decimation, decimated, decimated_camera
-from .fill import fill_holes
+from .fill import fill_holes, with_held
 from .fusion.history import History
 from .grid.solver import GridSolver
 from .overlap import with_partners
@@ -31,7 +31,7 @@ from .workers import Workers
 SOLVERS: dict[str, type[GridSolver | RowsSolver]] = {"grid": GridSolver, "rows": RowsSolver}
 SIDES = ("left", "right")
 MIN_STRENGTH, MAX_STRENGTH = 0.0, 10.0
-FAINTEST = 1e-3  # what a strength of 0 is solved with; it moves no pixel by a noticeable amount
+FAINTEST = 1e-6  # what a strength of 0 is solved with; it moves no pixel by a noticeable amount
 
 
 class Enhancer:
@@ -138,7 +138,6 @@ class Enhancer:
         def read(k: int, helpers: Workers) -> tuple[View, View]:
             view, corrected = self._inputs[k].read(images[k], rig.cameras[k], rig.poses[k], corrections[k], infrared[k])
             check_decimation(view.depth.shape, self._decimate)
-            self._solver.observe(corrected, strength, helpers)
             return view, corrected
 
         views, corrected = map(list, zip(*self._workers.share(read, list(images)), strict=True))
@@ -149,7 +148,7 @@ class Enhancer:
         for index in images if self._histories else ():
             self._histories[index].advance(stamp)
         corrected = with_partners(corrected, rig.kind == "rectified")
-        estimates = self._solver.solve(corrected, strength, self._workers)
+        estimates = self._solver.solve(corrected, strength, self._workers, hold=self._fill > 0)
         if self._refiner:
             frames = [
                 Frame(view, estimate.depth, corrections[view.index].values)
@@ -191,7 +190,10 @@ class Enhancer:
         if view.noise.doubt:
             estimate = estimate.no_surer_than(view.noise.doubt)
         if self._fill:
-            estimate = fill_holes(view, estimate, out_of_range(image, view.sensor), self._fill)
+            blocked = out_of_range(image, view.sensor)
+            estimate = fill_holes(
+                view, with_held(view, estimate, blocked) if self._histories else estimate, blocked, self._fill
+            )
         return decimated(view, estimate, self._decimate) if self._decimate > 1 else estimate
 
     def _enhance_sides(self, depths: list[ArrayLike | None], stamp: float | None) -> Result:

@@ -25,6 +25,19 @@ RELIEF = 0.15  # the expected error that each unit of distance from the rim adds
 WRONG_SIDE = 0.1  # the chance that a pixel belongs to another surface, over that surface's share of its surroundings
 
 
+def with_held(view: View, estimate: Estimate, blocked: Array) -> Estimate:
+    """Of the pixels that only earlier frames gave, the `blocked` go. The others are less sure than a reading."""
+    held = np.flatnonzero(np.isnan(view.depth) & (estimate.depth > 0))
+    estimate.depth.put(held[blocked.take(held)], np.nan)
+
+    def sigma() -> Depth:
+        sigmas = estimate.sigma()
+        sigmas.put(held, np.hypot(sigmas.take(held), view.sensor.spread(estimate.depth.take(held), view.unit)))
+        return sigmas
+
+    return replace(estimate, sigma=sigma)
+
+
 def fill_holes(view: View, estimate: Estimate, blocked: Array, width: int) -> Estimate:
     """The estimate with its holes of up to `width` pixels filled. The `blocked` pixels are missing, but no holes."""
     shape = view.depth.shape

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..common.arrays import Array, Depth
 from ..estimation.estimator import FrameNoise
-from ..estimation.grain import difference_share
 from ..estimation.inverse_depth import InverseDepth
 from ..geometry.camera import Camera
 from ..geometry.poses import relative_pose
@@ -29,7 +28,7 @@ class View:
     refined: bool = False  # the pose and the depth scale need no further correction
     noise: FrameNoise = field(default_factory=FrameNoise)
     inverse: InverseDepth = field(default_factory=InverseDepth)  # `depth` as kernels take it
-    gain: Array | None = None  # of the noise over the sensor's, as LocalGain gives it
+    gain: Array | None = None  # a padded image of the noise over the sensor's, where an amplitude image tells it
 
     @property
     def correlation(self) -> float:
@@ -51,11 +50,6 @@ class View:
         z = float(np.mean(depths)) if (depths := sample(self.depth, SAMPLES // 4)).size else 1.0
         return float(self.sensor.noise.sigma(z)) / z * abs(self.camera.fx)
 
-    @cached_property
-    def grain(self) -> float:
-        """The share of a reading's standard deviation that second differences between neighbours show."""
-        return max(difference_share(self.inverse.image, self.inverse.layout, self.terms), self.rounding, 1e-4) ** 0.5
-
     def pose_in(self, other: "View") -> Array:
         """The 4x4 that takes this camera's points to the other one's frame."""
         return relative_pose(self.pose, other.pose)
@@ -63,7 +57,7 @@ class View:
 
 @dataclass(frozen=True)
 class Estimate:
-    depth: Depth  # a fresh array, NaN exactly where the view is
+    depth: Depth  # a fresh array, NaN where the view is, but for pixels that are held or filled
     sigma: Callable[[], Depth]  # may be called long after, so it must not lean on reused buffers
 
     def no_surer_than(self, error: float) -> "Estimate":

@@ -12,7 +12,6 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 MAX_PARTS, MIN_PART = 4, 4  # more or smaller parts of one image cost more to hand out than they save
-MIN_NODES = 200_000
 _LIBC = ctypes.PyDLL(None) if sys.platform == "linux" else None
 
 
@@ -30,7 +29,7 @@ class Workers:
 
     def __init__(self, count: int) -> None:
         self.count = count or core_count()
-        self._pool = ThreadPoolExecutor(max(self.count - 1, 1), "depth_enhance")
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process, as a forked child has none of the threads
         self._thread = threading.local()
         self._teams: dict[tuple[int, int], Workers] = {}
 
@@ -43,10 +42,6 @@ class Workers:
             if (k, size) not in self._teams:
                 self._teams[k, size] = Workers(size)
         return self.map(lambda k: function(items[k], self._teams[k, size]), range(len(items)))
-
-    def for_one_pass(self, nodes: int) -> "Workers":
-        """Those worth waking for a quick pass over an image of this many nodes."""
-        return self if nodes >= MIN_NODES else ALONE
 
     def split(self, function: Callable[[int, int], object], count: int) -> None:
         """Call `function(first, last)` on ranges that together make up range(count)."""
@@ -71,8 +66,10 @@ class Workers:
                     os.sched_setaffinity(0, elsewhere)
             return run(lane)
 
+        if (process := os.getpid()) not in self._pools:
+            self._pools[process] = ThreadPoolExecutor(self.count - 1, "depth_enhance")
         elsewhere = _other_cores()
-        others = [self._pool.submit(run_beside, lane) for lane in range(1, lanes)]
+        others = [self._pools[process].submit(run_beside, lane) for lane in range(1, lanes)]
         try:
             outputs = [run(0)]
         finally:

@@ -44,13 +44,13 @@ class FrameDifference:
             return None
         return recurrence(*(pixels(image, inverse.layout) for image in (self._image, inverse.image)))
 
-    def measure(self, inverse: InverseDepth, local: LocalNoise, terms: Terms, octaves: float) -> ChangingNoise | None:
+    def measure(self, inverse: InverseDepth, local: LocalNoise, terms: Terms, fresh: bool) -> ChangingNoise | None:
         """Against the frame that was kept. None without one, or if the same frame was sent twice."""
         held, self._held = self._held, False
         wall = np.average(local.nearness, weights=local.weight)
         if not held or not _onto_wall(self._image, inverse.image, np.float32(wall)):
             return None
-        if (changing := local_noise(variograms(self._image, inverse.layout, terms), octaves)) is None:
+        if (changing := local_noise(variograms(self._image, inverse.layout, terms), fresh)) is None:
             return None
         weights = changing.weight * local.weight / (changing.weight + local.weight + 1e-9)
         if not weights.any():

@@ -14,7 +14,7 @@ from ..common.jit import kernel
 from ..sensor.noise import second_difference_share
 from ..simd.memory import load, store
 from ..simd.vector import WIDTH, maximum, splat
-from .variogram import FIRST_LAG, LAGS, LEVEL, NEARNESS, PER_LAG, ROUNDING, ROUNDING_OVER_FLOOR, SIZE, USABLE
+from .variogram import FIRST_LAG, FRESH, LAGS, LEVEL, NEARNESS, PER_LAG, ROUNDING, ROUNDING_OVER_FLOOR, SIZE, USABLE
 
 LEARNED = Path(__file__).with_name("local_noise.npz")
 HIDDEN, CONTEXT, OUTPUTS = 48, 16, 16  # units of a layer, and how many of them neighbours see; whole vectors
@@ -42,12 +42,12 @@ def learned() -> dict[str, Array]:
         return dict(arrays)
 
 
-def local_noise(tiles: Array, octaves: float = 0.0) -> LocalNoise | None:
+def local_noise(tiles: Array, fresh: bool = False) -> LocalNoise | None:
     """None if no tile holds enough readings.
 
-    The network takes much relief for shape by its size alone. It is shown the tiles `octaves` lower than they are.
+    The network takes much relief for shape by its size alone, unless that is known to be `fresh` in each frame.
     """
-    layers, inputs = learned(), tiles.reshape(-1, SIZE) - np.float32(octaves) * (np.arange(SIZE) == LEVEL)
+    layers, inputs = learned(), tiles.reshape(-1, SIZE) + np.float32(fresh) * (np.arange(SIZE) == FRESH)
     own = _layer(inputs, layers["own"], 0.0)
     joined = np.empty((len(own), HIDDEN + 2 * SHARED), np.float32)
     sums = np.zeros((tiles.shape[0] + 2, tiles.shape[1] + 2, SHARED + 1), np.float32)
@@ -60,7 +60,7 @@ def local_noise(tiles: Array, octaves: float = 0.0) -> LocalNoise | None:
     correlation = _read_out(inputs, out, by_tile)
     nearness, log_spread, weight = by_tile.reshape(3, *tiles.shape[:2])
     correlation = min(max(correlation - CORRELATION_SHIFT, 0.0), MAX_CORRELATION)
-    return LocalNoise(nearness, log_spread + np.float32(octaves), weight, correlation)
+    return LocalNoise(nearness, log_spread, weight, correlation)
 
 
 @kernel
@@ -106,13 +106,14 @@ def _read_out(inputs: Array, out: Array, by_tile: Array) -> float:
     """The tiles' nearness, log spread and weight; and the correlation, which they vote on."""
     votes = correlation = 0.0
     for n in range(len(out)):
-        usable, floor = inputs[n, USABLE] > 0, np.exp(inputs[n, ROUNDING] * LN2)
+        usable, floor, guess = inputs[n, USABLE] > 0, np.exp(inputs[n, ROUNDING] * LN2), out[n, 0]
         for lag in range(LAGS):  # however unlike its examples a tile is, it has no more noise than it shows
             if inputs[n, FIRST_LAG + (lag + 1) * PER_LAG - 1] > 0:
                 shown = max(np.exp(inputs[n, FIRST_LAG + lag * PER_LAG] * LN2) - floor, 0.0)
                 out[n, 0] = min(out[n, 0], np.log(shown * MOST_OVER_VARIOGRAM[lag] + floor * ROUNDING_OVER_FLOOR) / LN2)
         by_tile[0, n], by_tile[1, n] = np.exp(inputs[n, NEARNESS] * np.float32(LN2)), out[n, 0] + inputs[n, LEVEL]
-        by_tile[2, n], vote = usable * _weight(out[n, 1]), usable * _weight(out[n, 2])
+        by_tile[2, n] = usable / (1 / _weight(out[n, 1]) + (guess - out[n, 0]) ** 2)  # as where a driver filled a hole
+        vote = usable * _weight(out[n, 2])
         votes, correlation = votes + vote, correlation + vote * out[n, 3]
     return np.exp(correlation / votes * LN2)
 

@@ -22,7 +22,8 @@ GAUSSIAN_MEAN = -0.916  # of log2 |x|
 FLOOR = 0.2  # of a step
 ROUNDING_OVER_FLOOR = 12**-0.5 / FLOOR
 # A tile's row of statistics. Logarithms are to base 2, and those from ROUNDING on are relative to LEVEL.
-USABLE, LEVEL, NEARNESS, ROUNDING, SLOPE, FIRST_LAG = range(6)
+# FRESH is left at 0, for `local_noise` to set.
+USABLE, LEVEL, NEARNESS, ROUNDING, SLOPE, FRESH, FIRST_LAG = range(7)
 PER_LAG = 6
 SIZE = FIRST_LAG + LAGS * PER_LAG
 

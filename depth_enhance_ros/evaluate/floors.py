@@ -1,6 +1,6 @@
 """Noise left against obstacles kept, on the flat parts of any frame."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -10,13 +10,14 @@ from ..enhance.readings import rounding_unit
 from ..estimation.levels import FINEST
 from ..estimation.quantizer import find_quantizer
 from ..sensor.quantizers import UniformQuantizer
-from .obstacles import obstacle
+from .obstacles import EXTENTS, obstacle
 from .real import Figures, Filter
 
 CELL = 72  # pixels; a flat cell gets one obstacle
 HEIGHTS = 3, 4, 6, 10  # in standard deviations of the cell's noise
 # Their profile, size in pixels, and sign.
 KINDS = {"lump": ("lump", 8, 1), "cable": ("cable", 7, 1), "slab": ("slab", 10, 1), "pit": ("lump", 8, -1)}
+WIDTHS, WIDE_HEIGHT = (10, 20, 40, 80, 128), 6  # pixels across, and standard deviations
 BLUR = 1.5  # pixels
 # A flat cell has this share of readings. What a plane leaves of them has, in standard deviations, no peak above PEAK
 # and no swell above SWELL; and it is at most NOISIEST times that of the quietest cell.
@@ -51,6 +52,15 @@ def flat_cells(frame: Depth) -> list[tuple[Cell, float]]:
     return [(cell, noise) for cell, noise in found if noise <= NOISIEST * quiet]
 
 
+def _places(cells: list[tuple[Cell, float]], width: int) -> Iterator[tuple[Array, float]]:
+    """The centres of flat squares that have room for an obstacle this wide, with their noise."""
+    free, side = {(v.start // CELL, u.start // CELL): noise for (v, u), noise in cells}, -(-(width + 12) // CELL)
+    for top, left in list(free):
+        square = [(top + i, left + j) for i, j in np.ndindex(side, side)]
+        if all(each in free for each in square):
+            yield CELL * (np.array([top, left]) + side / 2), float(np.mean([free.pop(each) for each in square]))
+
+
 def _as_read(depth: Array, frame: Depth) -> Depth:
     """Rounded as the camera that gave `frame` rounds."""
     unit, levels = rounding_unit(frame), np.unique(frame[np.isfinite(frame)])
@@ -61,23 +71,34 @@ def _as_read(depth: Array, frame: Depth) -> Depth:
 
 
 def obstacles_kept(frame: Depth, new_filter: Callable[[], Filter], seed: int) -> Iterator[tuple[str, Figures]]:
-    """For each kind: the noise, the share of it that is left, and the share of each height that is kept."""
+    """For each kind: the noise, the share of it that is left, and the share of each height and width that is kept.
+
+    A width is left out if the flat parts have no room for it.
+    """
     cells, rng, plain = flat_cells(frame), np.random.default_rng(seed), new_filter()(frame)
     both = {
         "noise_mm": 1000 * float(np.median([noise * np.nanmean(frame[cell]) ** 2 for cell, noise in cells])),
         "noise_left": float(np.mean([np.std(_off_plane(plain[cell])) / noise for cell, noise in cells])),
     }
+
+    def kept(
+        profile: str, size: float, sign: int, places: list[tuple[Array, float]], heights: Sequence[int]
+    ) -> Iterator[float]:
+        drawn = [obstacle(profile, frame.shape, at + rng.uniform(-2, 2, 2), size, BLUR, rng) for at, _ in places]
+        shapes, rises = (
+            np.max(drawn, axis=0),
+            np.max([each * noise for each, (_, noise) in zip(drawn, places, strict=True)], axis=0),
+        )
+        top = (shapes > 0.5) & np.isfinite(frame)
+        for height in heights:
+            laid = np.where(shapes > 0.01, _as_read(1 / (1 / frame + sign * height * rises), frame), frame)
+            left, given = (np.nansum((1 / a - 1 / b)[top]) for a, b in ((new_filter()(laid), plain), (laid, frame)))
+            yield float(left / given) if given else 0.0
+
     for kind, (profile, size, sign) in KINDS.items():
-        shapes, noises = np.zeros((2, *frame.shape))
-        for cell, noise in cells:
-            shapes[cell] = obstacle(profile, (CELL, CELL), CELL / 2 + rng.uniform(-2, 2, 2), size, BLUR, rng)
-            noises[cell] = noise
-        top, figures = (shapes > 0.5) & np.isfinite(frame), dict(both)
-        for height in HEIGHTS:
-            laid = np.where(shapes > 0.01, _as_read(1 / (1 / frame + sign * height * noises * shapes), frame), frame)
-            kept, given = (
-                np.nansum((1 / after - 1 / before)[top])
-                for after, before in ((new_filter()(laid), plain), (laid, frame))
-            )
-            figures[f"kept_{height}_sigma"] = float(kept / given) if given else 0.0
+        shares = kept(profile, size, sign, list(_places(cells, 0)), HEIGHTS)
+        figures = both | {f"kept_{height}_sigma": share for height, share in zip(HEIGHTS, shares, strict=True)}
+        for width in WIDTHS:
+            if places := list(_places(cells, width)):
+                (figures[f"kept_{width}_px"],) = kept(profile, width / EXTENTS[profile], sign, places, [WIDE_HEIGHT])
         yield kind, figures

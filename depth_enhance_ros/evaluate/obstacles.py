@@ -29,6 +29,7 @@ def _slab(along: Array, across: Array, rng: np.random.Generator) -> Array:
 
 
 PROFILES: dict[str, Profile] = {"lump": _lump, "cable": _cable, "slab": _slab}
+EXTENTS = {"lump": 2.0, "cable": 3.0, "slab": 3.0}  # over its size. A cable is a ridge, and this is half its length
 
 
 def obstacle(

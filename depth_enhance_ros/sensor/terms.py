@@ -4,7 +4,6 @@ from functools import lru_cache
 
 from ..common.arrays import Array
 from ..common.jit import kernel
-from ..simd.memory import load
 from ..simd.vector import WIDTH, Vector, lane_sum, maximum, splat
 from .model import Sensor
 
@@ -34,19 +33,11 @@ def bins_at(terms: Terms, w: Vector) -> tuple[Vector, Vector]:
 
 
 @kernel
-def variance_at(terms: Terms, shares: tuple[float, float], w: Vector) -> Vector:
-    """The variances of noise and of rounding, each times its share."""
-    noise = noise_at(terms, w)
+def variance_at(terms: Terms, w: Vector, gain: Vector) -> Vector:
+    """Of the noise, which counts `gain` times, and of rounding."""
+    noise = noise_at(terms, w) * gain
     width, unit = bins_at(terms, w)
-    return noise * noise * shares[0] + (width * width + unit * unit) * (shares[1] / 12)
-
-
-@kernel
-def local_variance(terms: Terms, shares: tuple[float, float], w: Vector, gain: Array, at: int) -> Vector:
-    """The same, with the noise times the image `gain`, unless that is empty."""
-    noise = noise_at(terms, w) * load(gain, at) if gain.size else noise_at(terms, w)
-    width, unit = bins_at(terms, w)
-    return noise * noise * shares[0] + (width * width + unit * unit) * (shares[1] / 12)
+    return noise * noise + (width * width + unit * unit) * (1 / 12)
 
 
 @kernel
@@ -55,5 +46,5 @@ def rounding_share(terms: Terms, depths: Array) -> float:
     total = splat(0.0)
     for k in range(len(depths)):
         w = splat(1 / depths[k])
-        total += variance_at(terms, (0.0, 1.0), w) / variance_at(terms, (1.0, 1.0), w)
+        total += variance_at(terms, w, splat(0.0)) / variance_at(terms, w, splat(1.0))
     return lane_sum(total) / (WIDTH * max(len(depths), 1))

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .vector import FLOATS, INT, INTS, VECTOR, WIDTH, ZIPS, broadcast, intrinsic
+from .vector import FLOATS, INT, INTS, VECTOR, WIDTH, broadcast, intrinsic
 
 
 def is_floats(kind: Any) -> bool:
@@ -27,6 +27,16 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=4)
+
+    return (VECTOR(array, types.intp), code) if is_floats(array) else None
+
+
+@intrinsic
+def load_splat(_: Any, array: Any, index: Any) -> Any:
+    """array.flat[index] in every lane."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return broadcast(builder, builder.load(element(context, builder, array, *values)))
 
     return (VECTOR(array, types.intp), code) if is_floats(array) else None
 
@@ -66,34 +76,28 @@ def gather_pairs(_: Any, array: Any, origin: Any, pitch: Any, rows: Any, columns
         start = element(context, builder, array, *values[:2])
         row, column = (builder.fptosi(value, INTS) for value in values[3:])
         offsets = builder.add(builder.mul(row, broadcast(builder, builder.trunc(values[2], INT))), column)
-        pairs = ir.Constant(ir.VectorType(ir.DoubleType(), WIDTH), None)
-        for lane in map(INT, range(WIDTH)):
-            place = builder.gep(start, [builder.extract_element(offsets, lane)])
-            pair = builder.load(builder.bitcast(place, ir.DoubleType().as_pointer()), align=4)
-            pairs = builder.insert_element(pairs, pair, lane)
-        both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
-        sides = [builder.shuffle_vector(both, both, ir.Constant(INTS, list(range(k, 2 * WIDTH, 2)))) for k in (0, 1)]
+        lanes, first = ir.Constant(INTS, list(range(WIDTH))), builder.extract_element(offsets, INT(0))
+        in_line = builder.icmp_signed("==", offsets, builder.add(broadcast(builder, first), lanes))
+        in_line = builder.bitcast(in_line, ir.IntType(WIDTH))
+        found = [cgutils.alloca_once(builder, FLOATS) for _ in range(2)]
+        with builder.if_else(builder.icmp_signed("==", in_line, in_line.type(-1))) as (side_by_side, scattered):
+            with side_by_side:
+                for k, side in enumerate(found):
+                    place = builder.gep(start, [builder.add(first, INT(k))])
+                    builder.store(builder.load(builder.bitcast(place, FLOATS.as_pointer()), align=4), side)
+            with scattered:
+                pairs = ir.Constant(ir.VectorType(ir.DoubleType(), WIDTH), None)
+                for lane in map(INT, range(WIDTH)):
+                    place = builder.gep(start, [builder.extract_element(offsets, lane)])
+                    pair = builder.load(builder.bitcast(place, ir.DoubleType().as_pointer()), align=4)
+                    pairs = builder.insert_element(pairs, pair, lane)
+                both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
+                for k, side in enumerate(found):
+                    builder.store(
+                        builder.shuffle_vector(both, both, ir.Constant(INTS, list(range(k, 2 * WIDTH, 2)))), side
+                    )
+        sides = [builder.load(side) for side in found]
         return context.make_tuple(builder, signature.return_type, sides)
 
     signature = types.UniTuple(VECTOR, 2)(array, types.intp, types.intp, VECTOR, VECTOR)
     return (signature, code) if is_floats(array) else None
-
-
-@intrinsic
-def transpose_tile(_: Any, source: Any, start: Any, pitch: Any, target: Any, end: Any, target_pitch: Any) -> Any:
-    """Copy a square of WIDTH rows, transposed."""
-
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def row(kind: Any, array: Any, first: Any, step: Any, n: int) -> Any:
-            return _address(context, builder, kind, array, builder.add(first, builder.mul(step, step.type(n))))
-
-        rows = [builder.load(row(source, values[0], values[1], values[2], n), align=4) for n in range(WIDTH)]
-        half, masks = WIDTH // 2, [ir.Constant(INTS, lanes) for lanes in ZIPS]
-        for _ in range(half.bit_length()):  # log2(WIDTH) perfect shuffles transpose the rows
-            rows = [builder.shuffle_vector(rows[n], rows[n + half], mask) for n in range(half) for mask in masks]
-        for n, value in enumerate(rows):
-            builder.store(value, row(target, values[3], values[4], values[5], n), align=4)
-        return context.get_dummy_value()
-
-    index = types.intp
-    return (types.none(source, index, index, target, index, index), code) if is_floats(source) else None

@@ -6,13 +6,9 @@ more rows of zeros. Depth is held as inverse depth, in which planes are linear, 
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
-from ..common.jit import kernel
-from .memory import load, prefetch, store, transpose_tile
-from .vector import WIDTH, splat, where
+from ..common.arrays import Array
 
 LINE = 16  # floats in a cache line
-BORDER = 8  # that a grid coarser than the pixels needs
 Layout = tuple[int, int, int, int]  # height, width, pitch, and the index of the first pixel
 
 
@@ -20,11 +16,6 @@ def layout_of(shape: tuple[int, ...], border: int = 2) -> Layout:
     # An odd number of cache lines keeps a walk down a column from using only a few of the cache's sets.
     pitch = (-(-(shape[1] + border) // LINE) | 1) * LINE
     return shape[0], shape[1], pitch, border * pitch + LINE
-
-
-def halved(shape: tuple[int, ...]) -> Layout:
-    """Of the even rows and columns of an image of this shape."""
-    return layout_of(((shape[0] + 1) // 2, (shape[1] + 1) // 2), BORDER)
 
 
 def aligned(*shape: int) -> Array:
@@ -52,28 +43,3 @@ def padded(values: Array, layout: Layout) -> Array:
     (image,) = new_images(layout, 1)
     pixels(image, layout)[:] = np.where(np.isnan(values), 0, values)
     return image
-
-
-@kernel
-def to_depth(image: Array, layout: Layout, depth: Depth, first: int, last: int) -> None:
-    """Invert the rows from `first` to `last`, with NaN for missing."""
-    _, width, pitch, origin = layout
-    for row in range(first, last):
-        at = origin + row * pitch
-        for column in range(0, width - WIDTH + 1, WIDTH):
-            w = load(image, at + column)
-            store(depth, row * width + column, where(w, splat(1) / w, np.nan))
-        for column in range(width - width % WIDTH, width):
-            depth[row, column] = 1 / image[at + column] if image[at + column] > 0 else np.nan
-
-
-@kernel
-def transpose(image: Array, layout: Layout, out: Array, out_layout: Layout) -> None:
-    height, width, pitch, origin = layout
-    out_pitch, out_origin = out_layout[2], out_layout[3]
-    for top in range(0, height, WIDTH):
-        for left in range(0, width, WIDTH):
-            start, end = origin + top * pitch + left, out_origin + left * out_pitch + top
-            for line in range(WIDTH):
-                prefetch(out, end + (line + 2 * WIDTH) * out_pitch)
-            transpose_tile(image, start, pitch, out, end, out_pitch)

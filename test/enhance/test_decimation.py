@@ -45,7 +45,7 @@ def test_the_points_stay_on_their_plane_and_all_readings_count(factor, rng):
     assert np.abs((points - wall.point) @ wall.normal).max() < 2e-4
     noisy = corrupt(PAPER, np.full((240, 320), 2.0), rng)
     pooled = Enhancer(PAPER, SINGLE, strength=0, decimate=factor).enhance(noisy).left
-    assert error(pooled, 2) < 1.4 * error(noisy, 2) / factor
+    assert error(pooled, 2) < 1.15 * error(noisy, 2) / factor
 
 
 @pytest.mark.parametrize("method", ["grid", "rows"])

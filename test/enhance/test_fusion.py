@@ -128,6 +128,7 @@ def test_a_still_camera_comes_close_to_the_plain_mean_where_the_scene_leaves_its
     results = [enhancer.enhance(corrupt(sensor, truth, rng)) for _ in range(10)]
     alone = [Enhancer(sensor, SINGLE).enhance(corrupt(sensor, truth, rng)).left for _ in range(4)]
     assert error(np.array([each.left for each in results[-4:]]), truth) < 0.6 * error(np.array(alone), truth)
+    assert error(results[-1].left, truth) < 0.5 * error(results[0].left, truth)
     assert np.mean(np.abs(results[-1].left - truth) < 2 * results[-1].left_sigma) > 0.88
 
 

@@ -1,12 +1,16 @@
 """Reprojection, alignment and averaging against exact scenes and NumPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from samples import CAMERA
+from samples import CAMERA, blotches
+from scipy import ndimage
 
 from depth_enhance_ros import Camera, Sensor
+from depth_enhance_ros.enhance.fusion import changes, history
 from depth_enhance_ros.enhance.fusion.alignment import align, gauss_newton_step
-from depth_enhance_ros.enhance.fusion.averaging import STEEP, TILE, Averager, _tile_sums
+from depth_enhance_ros.enhance.fusion.averaging import Averager
 from depth_enhance_ros.enhance.fusion.changes import Changes
 from depth_enhance_ros.enhance.fusion.observation import observe
 from depth_enhance_ros.enhance.fusion.reprojection import Alignment, Reprojection
@@ -20,56 +24,61 @@ from depth_enhance_ros.simd.padded import layout_of, new_images, padded, pixels
 LENSES = [(), (-0.2, 0.05, 0.004, -0.003, 0.01), (3.1, 2.3, 0, 0, 0.13, 3.45, 3.35, 0.66), (0.02, -0.01, 0.003, 0)]
 
 
-def observation(depth, camera=CAMERA, sensor=STEREO, stride=1, **fields):
-    nodes = 1 / depth[::stride, ::stride]
-    layout = layout_of(nodes.shape, 16)
-    view = View(0, depth, camera, sensor, 0.0, **fields)
-    return observe(view, padded(nodes, layout), layout, stride, *new_images(layout, 1))
+def observation(depth, camera=CAMERA, sensor=STEREO, gain=None):
+    view = View(0, depth, camera, sensor, 0.0)
+    view.inverse.load(depth.astype(np.float32))
+    view = view if gain is None else replace(view, gain=padded(gain, view.inverse.layout))
+    return observe(view, view.inverse.image, *new_images(view.inverse.layout, 1))
 
 
 def test_variance_follows_the_sensor_and_the_gain(rng):
     depth, gain = rng.uniform(0.5, 3, (2, 64, 96)).astype(np.float32)
-    own = observation(depth)
-    observe(own.view, own.reading, own.layout, 1, own.variance, padded(gain, own.layout))
+    own = observation(depth, gain=gain)
     expected = ((gain * STEREO.noise.sigma(depth)) ** 2 + STEREO.quantizer.width(depth) ** 2 / 12) / depth**4
     np.testing.assert_allclose(pixels(own.variance, own.layout), expected, rtol=1e-4)
 
 
-def test_earlier_frames_lose_their_weight_where_something_has_moved_and_only_there(rng):
-    own, (v, u) = observation(np.full((240, 320), 2, np.float32), stride=4), np.indices((60, 80))
-    variance, distance = pixels(own.variance, own.layout), np.hypot(u - 30, v - 20)
-    residual = np.sqrt(variance * 1.25) * (rng.standard_normal(u.shape) + 6 * (distance < 2))
-    Changes(own.layout).screen(own, padded(residual, own.layout), weight := padded(4 / variance, own.layout))
-    left = pixels(weight, own.layout) * variance / 4
-    assert left[distance < 2].max() == 0
-    assert left[distance > 10].mean() > 0.99
+@pytest.mark.parametrize(("radius", "sigmas"), [(6, 6), (20, 3), (60, 1.5)])
+def test_the_wider_a_change_is_the_lower_it_may_be_and_it_shows_nowhere_else(radius, sigmas, rng):
+    own, (v, u) = observation(np.full((240, 320), 2, np.float32)), np.indices((240, 320))
+    variance, distance, found = pixels(own.variance, own.layout), np.hypot(u - 80, v - 100), Changes(own.layout)
+    residual = np.sqrt(variance * 1.1) * (blotches(rng, STEREO.noise.correlation) + sigmas * (distance < radius))
+    found.find(own, padded(residual, own.layout), padded(10 / variance, own.layout), 0.1, 1.0)
+    mismatch, distance = pixels(found.mismatch, found.layout), distance[2::4, 2::4]
+    assert mismatch[distance < 0.7 * radius].min() > 3
+    assert np.mean(mismatch[distance > radius + 70] < 0.05) > 0.9
 
 
-def test_a_tiles_evidence_is_the_weighted_fit_of_an_offset_and_two_shifts(rng):
-    layout, (w, residual) = layout_of((TILE, TILE), 8), rng.normal([[[1]], [[0]]], 0.01, (2, TILE, TILE))
-    mine, theirs = rng.uniform(1e-4, 2e-4, w.shape), rng.uniform(1e3, 2e3, w.shape) * (rng.random(w.shape) < 0.8)
-    (counts, squares), evidence = np.empty((2, 1, 1), "f4"), np.empty((2, 3, 1, 1), "f4")
-    _tile_sums(*(padded(each, layout) for each in (w, mine, residual, theirs)), layout, counts, squares, evidence)
-    weight, patterns = theirs / (theirs * mine + 1), [np.ones(w.shape)]
-    for axis in (1, 0):
-        rise = np.clip(2 * np.gradient(w + residual, axis=axis), *np.multiply.outer((-2 * STEEP, 2 * STEEP), mine**0.5))
-        rise.swapaxes(0, axis)[[0, -1]] = 0
-        patterns.append(rise - np.average(rise, weights=weight))
-    assert (counts.item(), squares.item()) == pytest.approx((np.sum(theirs > 0), np.sum(weight * residual**2)), 1e-4)
-    assert evidence[0].ravel() == pytest.approx([np.sum(weight * each * residual) for each in patterns], 1e-3)
-    variances = [np.sum(weight * each**2) + 0.01 * counts.item() * (k > 0) for k, each in enumerate(patterns)]
-    assert evidence[1].ravel() == pytest.approx(variances, 1e-3)
+@pytest.mark.parametrize("shape", [(9, 13), (32, 64), (21, 150)])
+def test_blocks_hold_the_means_of_their_pixels_and_are_blurred_without_a_border(shape, rng):
+    def blocks(values):
+        whole = np.pad(values, [(0, -side % 4) for side in shape])
+        return whole.reshape(len(whole) // 4, 4, -1, 4).mean(axis=(1, 3))
+
+    own = observation(np.where(rng.random(shape) < 0.9, rng.uniform(1.9, 2.1, shape), np.nan))
+    w, mine = (pixels(each, own.layout) for each in (own.reading, own.variance))
+    residual, theirs = rng.normal(0, 0.004, shape), rng.choice([0, -1, 1e5, 2e5, 3e5], shape)
+    shared, found = (w > 0) & (theirs > 0), Changes(own.layout)
+    z = residual * np.sqrt(np.where(shared, theirs / (theirs * mine + 1), 0))
+    expected = [blocks(1.0 * each) for each in (shared, z, z * z, (w > 0) & (theirs < 0), shared * (w + residual))]
+    sums, images = found._sums, [padded(each, own.layout) for each in (residual, theirs)]
+    changes._block_sums(own.reading, own.variance, *images, own.layout, found.layout, sums)
+    for lag in (0, *changes.LAGS):
+        if lag:
+            changes._blur(sums, found.layout, lag, found._spare)
+            taps = np.bincount([0, lag, lag, 2 * lag]) / 4
+            expected = [ndimage.convolve(each, np.outer(taps, taps), mode="constant") for each in expected]
+        np.testing.assert_allclose([pixels(each, found.layout) for each in sums[:5]], expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("stride", [1, 2])
 @pytest.mark.parametrize("distortion", LENSES)
-def test_reprojection_gives_the_error_of_the_own_depth_except_behind_an_occluder(distortion, stride):
+def test_reprojection_gives_the_error_of_the_own_depth_except_behind_an_occluder(distortion):
     solids, second = [Plane((0, 0, 3), (0.5, 0.1, 1)), Ball((0.2, 0, 1.5), 0.2)], pose((0.4, 0, 0), yaw=-8, roll=5)
     other = Camera(300, 310, 200, 150, distortion, "equidistant" if len(distortion) == 4 else "plumb_bob")
     mine, theirs = render(solids, CAMERA, (240, 320), np.eye(4)), render(solids, other, (300, 400), second)
-    own = observation(1 / (1 / mine + np.float32(0.002)), stride=stride)
+    own = observation(1 / (1 / mine + np.float32(0.002)))
     outputs = new_images(own.layout, 2)
-    reprojection = Reprojection(own, observation(theirs, other, stride=stride))
+    reprojection = Reprojection(own, observation(theirs, other))
     reprojection.residuals(Alignment(np.linalg.inv(second)), *outputs, 0, own.layout[0])
     residual, weight = (pixels(each, own.layout) for each in outputs)
     seen = weight * pixels(own.variance, own.layout) > 0.4
@@ -77,7 +86,7 @@ def test_reprojection_gives_the_error_of_the_own_depth_except_behind_an_occluder
     typical, rim = np.quantile(np.abs(residual[seen] + 0.002), (0.7, 0.99))  # the rim has no normals
     assert typical < 4e-5
     assert rim < 5e-4
-    assert weight[116 // stride : 124 // stride, 152 // stride : 156 // stride].max() == 0  # behind the ball
+    assert weight[116:124, 152:156].max() <= 0  # behind the ball
 
 
 def test_averaging_is_by_weight_where_observations_agree_and_only_there(rng):
@@ -92,15 +101,17 @@ def test_averaging_is_by_weight_where_observations_agree_and_only_there(rng):
     assert share[:, 352:].min() > 0.99
 
 
-def test_a_thin_line_in_resampled_residuals_is_dropped():
-    first, second = np.full((40, 50), 2, np.float32), np.full((40, 50), 2.004, np.float32)
-    second[:, 20] += 0.03
-    own, results = observation(first), []
-    for alignment in (Alignment(), Alignment(np.eye(4))):  # as they lie, and resampled
-        fused = Averager(own.layout).average(own, observation(second), alignment, Workers(1))
-        results.append(1 / pixels(fused.reading, own.layout)[1:-1, 1:-1])
-    np.testing.assert_allclose(results[0], (first + second)[1:-1, 1:-1] / 2, atol=3e-4)
-    np.testing.assert_allclose(results[1], 2.002, atol=1e-4)
+def test_only_what_was_seen_to_change_averages_away(rng):
+    layout, blocks = layout_of((8, 40), 64), Changes(layout_of((8, 40))).layout
+    one, share, scatter = rng.uniform(1, 2, (8, 40)), rng.uniform(0.05, 1, (8, 40)), rng.choice([0, 0.5, 1, 4], (2, 10))
+    (out,) = new_images(layout, 1)
+    history._variance_left(
+        padded(one * share, layout), padded(one, layout), layout, padded(scatter, blocks), blocks, out
+    )
+    changing = np.kron(scatter, np.ones((4, 4)))
+    whole = np.maximum(changing, 1)
+    fixed = np.maximum(1 - changing, history.FIXED * whole) + (whole - 1) * share
+    np.testing.assert_allclose(pixels(out, layout), one * (share + (1 - share) * fixed), rtol=1e-5)
 
 
 def test_alignment_recovers_a_pose_and_leaves_a_right_one_alone():

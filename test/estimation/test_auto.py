@@ -74,7 +74,7 @@ def test_the_fixed_share_is_found(share, rng):
 def test_noise_free_depth_passes_all_but_unchanged(scene, unit):
     truth = render(SOLIDS[scene], CAMERA, TRUTH.shape, VIEWPOINT)
     depth = np.rint(truth / unit) * unit if unit else truth
-    assert (np.nanquantile(np.abs(enhanced(AUTO, depth) - depth), (0.99, 1)) < (0.0015, 0.005)).all()
+    assert np.nanmax(np.abs(enhanced(AUTO, depth) - depth)) < 0.0015
     assert error(enhanced(AUTO, depth), truth) < 0.0003
 
 
@@ -87,7 +87,7 @@ def test_a_scene_that_is_all_detail_is_not_taken_for_noise(width, rng):
     assert error(result.left, truth) < max(error(noisy, truth), 1.2 * error(enhanced(sensor, noisy), truth))
 
 
-@pytest.mark.parametrize(("factor", "left"), [(2, 0.45), (3, 1), (5, 1)])
+@pytest.mark.parametrize(("factor", "left"), [(2, 0.45), (3, 0.85), (5, 0.97)])
 def test_a_noisier_surface_is_smoothed_until_it_may_be_rough_ground_and_sigma_follows(factor, left, rng):
     dark = replace(STEREO, noise=replace(STEREO.noise, alpha=factor * STEREO.noise.alpha))
     wall = np.full(TRUTH.shape, 2.0)
@@ -115,8 +115,7 @@ def test_a_frame_whose_noise_cannot_be_told_says_so_and_has_a_large_sigma(rng):
 
 
 @pytest.mark.parametrize("temporal", [False, True])
-def test_the_thread_count_changes_nothing(temporal, rng, monkeypatch):
-    monkeypatch.setattr("depth_enhance_ros.enhance.workers.MIN_NODES", 0)
+def test_the_thread_count_changes_nothing(temporal, rng):
     frames = [[corrupt(STEREO, view, rng, unit=0.001) for view in room().truth] for _ in range(3)]
     for rig in (SINGLE, room().rig):
         enhancers = [Enhancer(AUTO, rig, temporal=temporal, threads=threads) for threads in (1, 2, 5)]
@@ -139,10 +138,10 @@ def test_sparse_depth_gains_too(sensor, pattern, rng):
     dense = corrupt(STEREO, TRUTH, rng)
     sparse = enhanced(sensor, np.where(kept, dense, 0))
     np.testing.assert_array_equal(np.isfinite(sparse), kept)
-    assert error(sparse, TRUTH) < 1.55 * error(enhanced(sensor, dense)[kept], TRUTH[kept])
+    assert error(sparse, TRUTH) < 1.35 * error(enhanced(sensor, dense)[kept], TRUTH[kept])
 
 
-@pytest.mark.parametrize("correlation", [8, 12])
+@pytest.mark.parametrize("correlation", [8, 12, 15])
 def test_the_solver_follows_wide_blotches(correlation, rng):
     sensor, truth = replace(STEREO, noise=replace(STEREO.noise, correlation=correlation)), room((640, 480)).truth[0]
     noisy = corrupt(sensor, truth, rng, unit=0.001)

@@ -11,13 +11,11 @@ from scipy import ndimage
 from depth_enhance_ros import Sensor
 from depth_enhance_ros.enhance.readings import rounding_unit
 from depth_enhance_ros.estimation import frame_difference, local_noise, variogram
-from depth_enhance_ros.estimation.grain import difference_share
 from depth_enhance_ros.estimation.inverse_depth import InverseDepth
 from depth_enhance_ros.estimation.noise_curve import NoiseCurve
 from depth_enhance_ros.estimation.recurrence import recurrence
 from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.sensor.noise import Noise
-from depth_enhance_ros.sensor.quantizers import UniformQuantizer
 from depth_enhance_ros.sensor.simulate import corrupt
 from depth_enhance_ros.sensor.terms import rounding_share, terms_of
 from depth_enhance_ros.simd.padded import padded, pixels
@@ -124,23 +122,11 @@ def test_tiles_far_above_the_quiet_ones_count_as_clutter():
     assert curve.fit(1.0).sigma(2.0) == pytest.approx(0.01, rel=0.05)
 
 
-@pytest.mark.parametrize("correlation", [0, 0.7, 1.2])
-def test_grain_is_the_variance_of_second_differences_whatever_edges_there_are(correlation, rng):
-    sensor = Sensor("", 0.1, 9, Noise(0, 0, 0.002, correlation), UniformQuantizer(1e-6))
-    depth, (v, u) = corrupt(sensor, np.full((480, 640), 2.0), rng), np.indices((480, 640))
-    expected = np.var(np.diff(depth, 2)) / 6 / 0.002**2
-    for steps in (0, v // 40 % 2, (v + 10) // 40 % 2, u // 40 % 2):
-        inverse = loaded(depth + 0.03 * steps)
-        assert difference_share(inverse.image, inverse.layout, terms_of(sensor, 0.0)) == pytest.approx(
-            expected, rel=0.15
-        )
-
-
 @pytest.mark.parametrize("fresh", [0, 0.3, 1])
 def test_relief_recurs_at_any_shift_and_fresh_noise_does_not(fresh, rng):
     shape, first, second = (ndimage.gaussian_filter(rng.standard_normal((260, 340)), 2) for _ in range(3))
     earlier, now = (1 + 0.01 * ((1 - fresh) ** 0.5 * shape + fresh**0.5 * noise) for noise in (first, second))
-    assert recurrence(earlier[:240, :320], now[10:250, 16:336]) == pytest.approx(max(1 - fresh, 0.15), abs=0.12)
+    assert recurrence(earlier[:240, :320], now[10:250, 16:336]) == pytest.approx(1 - fresh, abs=0.12)
     assert recurrence(earlier[:100], now[:100]) is None
 
 

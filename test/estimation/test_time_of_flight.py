@@ -3,26 +3,20 @@
 import numpy as np
 import pytest
 from samples import CAMERA, error
-from scipy import ndimage
 
 from depth_enhance_ros import Enhancer, Rig, Sensor
 from depth_enhance_ros.calibrate.capture import Capture
 from depth_enhance_ros.calibrate.fit import calibrate
 from depth_enhance_ros.enhance.enhancer import estimators_of
-from depth_enhance_ros.estimation import gain, multipath
 from depth_enhance_ros.estimation.amplitude import amplitude_gain
 from depth_enhance_ros.estimation.inverse_depth import InverseDepth
-from depth_enhance_ros.sensor.noise import Noise
-from depth_enhance_ros.sensor.quantizers import UniformQuantizer
-from depth_enhance_ros.sensor.terms import terms_of
-from depth_enhance_ros.simd.padded import halved, padded, pixels
+from depth_enhance_ros.simd.padded import pixels
 
 AUTO, SINGLE = Sensor.load("auto"), Rig.single(CAMERA)
 V, U = np.indices((240, 320))
 BOARD = 1.2 / (0.9 + U / 2000)
 DARK = ((U // 12 + V // 12) % 2 == 1) & (np.abs(U - 160) < 70) & (np.abs(V - 120) < 70)
 LIGHT = np.where(DARK, 1500, 30_000) / BOARD**2
-TERMS = terms_of(Sensor("", 0.1, 9, Noise(0.002, 0, 1e-9), UniformQuantizer(1e-6)), 0.0)
 
 
 def seen(truth, rng, light=LIGHT):
@@ -74,41 +68,13 @@ def test_whole_millimetres_are_no_quantizer_and_calibration_finds_the_noise(rng)
 
 
 @pytest.mark.parametrize("power", [-0.5, -1])
-def test_the_power_law_is_found(power, rng):
-    light, nearness = 2 ** rng.uniform(-1, 1, (100, 100)), rng.uniform(0.5, 1, (100, 100))
-    found = amplitude_gain(light, nearness, np.abs(rng.standard_normal(light.shape)) * 1.25 * light**power)
-    assert np.polyfit(np.log(light[light < 1]), np.log(found[light < 1]), 1)[0] == pytest.approx(power, rel=0.25)
-
-
-def test_the_gain_follows_the_least_bend(rng):
-    w = 0.5 + rng.normal(0, 0.002, (61, 83)) * np.linspace(0.5, 6, 83)
-    (inverse := InverseDepth()).load((1 / w).astype(np.float32))
-    found, w = gain.LocalGain(w.shape).measure(inverse, TERMS, 0.8, None), np.pad(1 / inverse.depth, 1)
-    sums = [
-        sum(np.roll(w, np.multiply(step, k), (0, 1)) for k in (1, -1)) for step in ((0, 1), (1, 0), (1, 1), (1, -1))
-    ]
-    bends = np.abs(sums - 2 * w).min(axis=0)[1:-1:2, 1:-1:2]
-    bends /= 0.002 * 0.8 * gain.TYPICAL
-    excess = np.where(bends < gain.EDGE, np.minimum(bends, gain.CLIPPED) - 1, 0)
-    for taps in ([1, 2, 1], [1, 0, 2, 0, 1]):
-        excess = ndimage.convolve(excess, np.outer(taps, taps) / 16, mode="constant")
-    expected = np.clip((excess + 1 - gain.MARGIN) * gain.STEEPNESS + 1, 1, gain.MOST)
-    np.testing.assert_allclose(pixels(found, halved((61, 83))), expected, atol=0.002)
-
-
-def test_detours_are_dark_pixels_that_lie_a_little_behind_the_bright_ones(rng):
-    layout, light = halved((60, 80)), rng.choice([0, 100, 1000, 1000], (30, 40))
-    w, found = 0.5 - rng.uniform(-0.01, 0.06, light.shape) * (light < 500), padded(np.ones(light.shape), layout)
-    multipath.Multipath(layout).raise_gain(w, light, TERMS, found)
-
-    def blurred(values, lags):
-        for taps in (np.bincount([0, lag, lag, 2 * lag]) / 4 for lag in lags):
-            values = ndimage.convolve(1.0 * values, np.outer(taps, taps), mode="constant")
-        return values
-
-    count, around, weighted = (blurred(each, multipath.SURROUNDINGS) for each in (light > 0, light, light * w))
-    limit = np.minimum(around / count / light.clip(1) - 1, multipath.MOST_CONTRAST) * multipath.PER_CONTRAST
-    detours = (light > 0) * np.maximum(limit - np.abs((weighted / around - w) / 0.002 - limit), 0)
-    expected = np.clip(multipath.DILUTED * blurred(detours, multipath.SPREAD), 1, multipath.MOST)
-    assert expected.max() > 2
-    np.testing.assert_allclose(pixels(found, layout), expected, atol=0.002)
+def test_the_power_law_is_found_and_a_pixel_without_light_counts_as_the_darkest(power, rng):
+    light, sensor = 2 ** np.kron(rng.uniform(-1, 1, (12, 16)), np.ones((20, 20))), Sensor.load("kinect_v2")
+    (inverse := InverseDepth()).load((1.5 + 0.002 * rng.standard_normal(light.shape) * light**power).astype("f4"))
+    given = light.astype("f4")
+    given[5, 5:8] = np.nan, 0, -1
+    gain = np.zeros_like(inverse.image)
+    assert amplitude_gain(given, inverse, sensor, gain) is None
+    found, dark = pixels(gain, inverse.layout), (light < 1) & (given > 0)
+    assert np.polyfit(np.log(light[dark]), np.log(found[dark]), 1)[0] == pytest.approx(power, rel=0.25)
+    assert found[5, 5:8] == pytest.approx(found.max(), rel=0.02)

@@ -97,6 +97,9 @@ def test_obstacles_are_laid_on_the_flat_parts_of_a_frame(command, tmp_path, rng)
     assert (found["input"]["noise_left"], found["input"]["kept_3_sigma"]) == pytest.approx((1, 1))
     assert found["grid"]["noise_left"] < 0.2
     assert found["grid"]["kept_3_sigma"] < 0.85 < found["grid"]["kept_6_sigma"]
+    for width in (10, 20, 40, 80, 128):
+        assert found["input"][f"kept_{width}_px"] == pytest.approx(1)
+        assert found["grid"][f"kept_{width}_px"] > 0.75
     path.write_bytes(png(to_units(wall[:60], 0.001)))
     code, printed = command("evaluate", "--measure", "obstacles", path)
     assert code == 1

@@ -11,9 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from depth_enhance_ros.simd import padded, vector
+from depth_enhance_ros.simd import vector
 from depth_enhance_ros.simd.memory import gather_pairs, load, store
-from depth_enhance_ros.simd.perceptron import PAIRED, Perceptron
 from depth_enhance_ros.simd.vector import WIDTH, evens, exp2, log2, odds, zip_high, zip_low
 
 
@@ -40,38 +39,18 @@ def test_vector_functions(seed):
     np.testing.assert_array_equal(out[6:], [image[rows.astype(int), columns.astype(int) + k] for k in (0, 1)])
 
 
-@given(st.integers(1, 50), st.integers(1, 50))
-def test_a_padded_image_transposes_and_inverts_and_keeps_its_border(height, width):
-    image = np.random.default_rng(height).uniform(1, 2, (height, width)).astype(np.float32)
-    layout, turned_layout = padded.layout_of(image.shape), padded.layout_of(image.shape[::-1])
-    (turned,), depth = padded.new_images(turned_layout, 1), np.empty_like(image)
-    padded.transpose(padded.padded(image, layout), layout, turned, turned_layout)
-    np.testing.assert_array_equal(turned, padded.padded(image.T, turned_layout))
-    padded.to_depth(padded.padded(image, layout), layout, depth, 0, height)
-    np.testing.assert_allclose(depth, 1 / image, rtol=1e-6)
-
-
-@pytest.mark.parametrize("paired", {False, PAIRED})
-def test_the_perceptron_holds_over_the_whole_range_of_its_inputs_and_any_weights(paired, rng):
-    perceptron, out = Perceptron(3, 1, 6, 2, paired), np.empty((2, WIDTH), "f4")
-    evaluate = perceptron.evaluate
-
+def test_pixels_that_lie_side_by_side_are_gathered_as_any_others(rng):
     @numba.njit
-    def run(weights, x, out):
-        first, second = evaluate(weights, (load(x, 0), load(x, WIDTH), load(x, 2 * WIDTH), load(x, 3 * WIDTH)))
-        store(out, 0, first)
-        store(out, WIDTH, second)
+    def gather(image, rows, columns, out):
+        left, right = gather_pairs(image, 0, 30, load(rows, 0), load(columns, 0))
+        store(out, 0, left)
+        store(out, WIDTH, right)
 
-    for reach in (4, 125) * 50:
-        first, second = rng.normal(size=(5, 6)) * 10 ** rng.uniform(-4, 2, (5, 1)), rng.normal(size=(7, 2))
-        x = np.r_[2 ** rng.uniform(-reach, reach, (3, WIDTH)), rng.uniform(-2, 2, (1, WIDTH)) * reach].astype("f4")
-        mantissa, exponent = np.frexp(x[:3])
-        inputs = np.r_[np.ones((1, WIDTH)), exponent + 2 * mantissa - 2 + 0.04296875, x[3:]]
-        expected = second.T @ np.r_[np.ones((1, WIDTH)), np.maximum(first.T @ inputs, 0)]
-        run(perceptron.packed(np.r_[first.ravel(), second.ravel()]), x, out)
-        sizes = np.abs(first[1:]).sum(axis=0) + np.abs(first[0]) / 256
-        allowed = np.abs(second[1:]).T @ sizes * ((1 / 256 + reach / 1e4) if paired else 1e-3) + 1e-5
-        assert (np.abs(out - expected) <= allowed[:, None]).all()
+    image, out = rng.random((10, 30), np.float32), np.empty((2, WIDTH), "f4")
+    for astray in range(-1, WIDTH):
+        rows, columns = np.float32([3.5 + (np.arange(WIDTH) == astray), 2.2 + np.arange(WIDTH)])
+        gather(image, rows, columns, out)
+        np.testing.assert_array_equal(out, [image[rows.astype(int), columns.astype(int) + k] for k in (0, 1)])
 
 
 def test_the_width_suits_the_processor():
@@ -82,7 +61,7 @@ def test_the_width_suits_the_processor():
 @pytest.mark.parametrize("chosen", [{"NUMBA_ENABLE_AVX": "0"}, {"NUMBA_CPU_NAME": "ivybridge"}], ids=str)
 def test_no_instruction_is_asked_for_that_numba_was_told_to_leave_out(chosen):
     """LLVM would abort the process."""
-    words = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "perceptron"]
+    words = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "gathered"]
     env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CPU")} | chosen
     done = subprocess.run(words, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -7,7 +7,6 @@ import numpy as np
 
 from depth_enhance_ros import Camera
 from depth_enhance_ros.common.arrays import Array
-from depth_enhance_ros.evaluate.obstacles import PROFILES, obstacle
 from depth_enhance_ros.evaluate.render import Ball, Box, Plane, Rod, Solid, pose, render
 
 SIDE = 480
@@ -78,65 +77,6 @@ def crop(rng: np.random.Generator, scene: Array, side: int, zoom: float, turn: b
     return np.ascontiguousarray(np.rot90(out, int(rng.integers(4)))[:: rng.choice([-1, 1])])
 
 
-def relief(rng: np.random.Generator, shape: tuple[int, ...], zoom: float) -> Array:
-    """Shape that is about 1 high: ridges, cables, folds of cloth, or patches."""
-    kind, (v, u) = rng.random(), np.indices(shape, np.float32)
-    if kind < 0.65:
-        out = np.zeros(shape, np.float32)
-        for _ in range(rng.integers(2, 7)):
-            angle, (y, x) = rng.uniform(0, np.pi), rng.uniform(0, 1, 2) * shape
-            across = (u - x) * np.cos(angle) + (v - y) * np.sin(angle)
-            across += random_field(rng, shape, 30) * rng.choice([0, 0, 8])
-            across /= zoom * log_uniform(rng, 1.5, 16)
-            profile = np.abs(across) < 1 if kind < 0.4 else np.exp(-np.minimum(across**2, 30))
-            out += profile * np.float32(rng.choice([1, 1, -1]))
-        return out
-    if kind < 0.82:
-        folds = random_field(rng, shape, zoom * log_uniform(rng, 5, 20), log_uniform(rng, 0.15, 7))
-        return crop(rng, 9 + np.sqrt(folds**2 + np.float32(rng.choice([0.02, 0.3]))), shape[0], 1, True) * 2 - 19
-    return (random_field(rng, shape, zoom * log_uniform(rng, 6, 25)) > rng.uniform(0, 1.2)).astype(np.float32)
-
-
-def obstacles(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Array:
-    """A few or a floor full, and pits too; in standard deviations of the noise. A camera blurs them as it does that."""
-    out, size = np.zeros(shape, np.float32), log_uniform(rng, 3, 14)
-    width = rng.uniform(0.3, 1) * min(0.6 * correlation + 0.5, size / 2) if rng.random() < 0.8 else 0.0
-    for _ in range(min(int(np.prod(shape) / (size * log_uniform(rng, 5, 25)) ** 2) + 1, 60)):
-        kind, centre = str(rng.choice(list(PROFILES))), rng.uniform(0, shape)
-        height = log_uniform(rng, 2.5, 14) * rng.choice([1, 1, 1, -1])
-        out += obstacle(kind, shape, centre, size * log_uniform(rng, 0.7, 1.5), width, rng) * np.float32(height)
-    return out
-
-
-def strewn(rng: np.random.Generator, side: int, correlation: float) -> Array:
-    """Obstacles of one sign, side by side; in standard deviations of the noise."""
-    out, size, sign = np.zeros((side, side), np.float32), log_uniform(rng, 4, 14), rng.choice([1, 1, 1, -1])
-    width, apart = rng.uniform(0, 1) * min(0.6 * correlation + 0.5, size / 2), size * rng.uniform(3.5, 7)
-    kinds, height = rng.choice(list(PROFILES), rng.integers(1, 4)), log_uniform(rng, 4, 12)
-    for place in np.ndindex(int(side / apart), int(side / apart * rng.choice([0.6, 1, 1]))):
-        centre = (np.add(place, 0.5) + rng.uniform(-0.2, 0.2, 2)) * apart
-        one = obstacle(str(rng.choice(kinds)), out.shape, centre, size * rng.uniform(0.8, 1.2), width, rng)
-        np.maximum(out, one * np.float32(height * rng.uniform(0.8, 1.2)), out=out)
-    return out * np.float32(sign)
-
-
-def floor(rng: np.random.Generator) -> Array:
-    """Nothing but a plane, as fills most of a robot's view."""
-    v, u = np.indices((SIDE, SIDE), np.float32) / SIDE - np.float32(0.5)
-    return ((1 + v * rng.uniform(0, 1.2) + u * rng.normal(0, 0.1)) / log_uniform(rng, 0.5, 3)).astype(np.float32)
-
-
-def cloth(rng: np.random.Generator, side: int) -> Array:
-    """Folds that change their direction from place to place, about 1 high."""
-    out, width = np.zeros((side, side), np.float32), log_uniform(rng, 3, 12)
-    for _ in range(3):
-        folds = random_field(rng, (side, side), width * rng.uniform(1, 2), log_uniform(rng, 2, 6))
-        folds = np.sqrt(folds**2 + np.float32(0.1)) * 1.5 if rng.random() < 0.5 else folds
-        mask = np.clip(random_field(rng, (side, side), 30) + 0.4, 0, 1)
-        out += (crop(rng, 2000 + folds - folds.mean(), side, 1, True) - 2000) * mask
-    return out
-
-
 def body(rng: np.random.Generator) -> Array:
     """Rounded limbs in front of a wall, or of nothing."""
     far, solids = log_uniform(rng, 0.7, 2.5), list[Solid]()
@@ -149,19 +89,31 @@ def body(rng: np.random.Generator) -> Array:
     return 1 / render(solids, Camera(SIDE * 1.2, SIDE * 1.2, SIDE / 2, SIDE / 2), (SIDE, SIDE), pose())
 
 
+def floor(rng: np.random.Generator, side: int) -> Array:
+    """A plane, as fills most of a robot's view. A lens may bend it a little, and a wall may end it."""
+    v, u = np.indices((side, side), np.float32) / SIDE - np.float32(side / SIDE / 2)
+    out = 1 + v * rng.uniform(-1.5, 1.5) * rng.random() + u * rng.normal(0, 0.2)
+    if rng.random() < 0.3:
+        out += (v * v * rng.normal() + u * u * rng.normal() + u * v * rng.normal()) * 0.04
+    if rng.random() < 0.2:
+        out = np.maximum(out, rng.uniform(0.7, 1) + v * rng.normal(0, 0.3) + u * rng.normal(0, 0.5))
+    return (np.maximum(out, 0.3) / log_uniform(rng, 0.5, 3)).astype(np.float32)
+
+
 class Scenes:
-    """Crops of the `measured` scenes and of rendered ones."""
+    """Floors, and crops of the `measured` scenes and of rendered ones."""
 
     def __init__(self, rng: np.random.Generator, measured: Sequence[Array], rendered: int) -> None:
-        self._rng, self._measured = rng, measured
-        self._rendered = [(body, clutter, clutter, floor, clutter)[k % 5](rng) for k in range(rendered)]
+        self._measured, self._rendered = (
+            measured,
+            [(body, clutter, clutter, clutter)[k % 4](rng) for k in range(rendered)],
+        )
 
-    def draw(self, side: int, measured_share: float, zoom: float = 1.0) -> Array:
-        rng = self._rng
+    def draw(self, rng: np.random.Generator, side: int, measured_share: float, zoom: float = 1.0) -> Array:
         measured = bool(self._measured) and rng.random() < measured_share
         pool = self._measured if measured else self._rendered
         turn = measured and rng.random() < 0.35
         out = crop(
-            rng, pool[int(rng.integers(len(pool)))], side, zoom * (log_uniform(rng, 0.7, 1.5) if turn else 1), turn
+            rng, pool[int(rng.integers(len(pool)))], side, zoom * (log_uniform(rng, 0.6, 1.5) if turn else 1), turn
         )
-        return out if np.isfinite(out).mean() > 0.2 else self.draw(side, measured_share, zoom)
+        return out if np.isfinite(out).mean() > 0.2 else self.draw(rng, side, measured_share, zoom)

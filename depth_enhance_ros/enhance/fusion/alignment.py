@@ -9,7 +9,7 @@ from ...common.jit import kernel
 from .observation import Observation
 from .reprojection import UNKNOWNS, Alignment, Reprojection
 
-SAMPLES = 6000  # nodes, in whole rows
+SAMPLES = 16_000  # pixels, in whole rows
 # Widths of the robust loss, in standard deviations of a residual: wide at first, to find surfaces that lie far apart.
 JUDGING, LOSS_WIDTHS = 3.0, (12.0, 6.0, 3.0, 3.0, 3.0, 3.0, 3.0)
 CONVERGED = 2.0  # the chi-square of a step that is not worth another

@@ -13,11 +13,11 @@ TABLE = 2048
 
 
 @lru_cache(32)
-def node_rays(camera: Camera, shape: tuple[int, ...], stride: int, layout: Layout) -> list[Array]:
-    """Padded images of x/z and y/z. NaN where the lens gives a node no ray."""
+def padded_rays(camera: Camera, layout: Layout) -> list[Array]:
+    """Padded images of x/z and y/z. NaN where the lens gives a pixel no ray."""
     images = new_images(layout, 2)
-    for image, table in zip(images, rays(camera, shape), strict=True):
-        pixels(image, layout)[:] = table[::stride, ::stride]
+    for image, table in zip(images, rays(camera, layout[:2]), strict=True):
+        pixels(image, layout)[:] = table
     return images
 
 

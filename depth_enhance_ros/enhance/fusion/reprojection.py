@@ -1,4 +1,4 @@
-"""Another observation resampled at this one's nodes, and the residuals between the two."""
+"""Another observation resampled at this one's pixels, and the residuals between the two."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.jit import kernel
+from ...common.jit import lean_kernel
 from ...simd.memory import gather_pairs, load, store
 from ...simd.padded import Layout
 from ...simd.vector import WIDTH, Vector, absolute, any_lane, clip, floor, lane_sum, maximum, minimum, splat, where
-from .lens import TABLE, node_rays, radial_gains
+from .lens import TABLE, padded_rays, radial_gains
 from .observation import Observation
 
-SAME_SURFACE = 4.0  # nodes farther from the expected depth than this many standard deviations are not interpolated
+SAME_SURFACE = 6.0  # pixels farther from the expected depth than this many standard deviations are not interpolated
 SAME_GUIDES = 1.5  # or this many, where guides are compared
 NEARBY = 0.08  # while aligning, nor those farther than this share of it
+SPAN = 16  # pixels over which normals are taken
 UNKNOWNS = 8  # three angles, three shifts, a depth scale and a disparity offset
 SUMS = (UNKNOWNS + 1) * (UNKNOWNS + 2) // 2 + 1
 IDENTITY = np.eye(4)
@@ -34,16 +35,21 @@ class Reprojection:
     def __init__(self, own: Observation, other: Observation) -> None:
         mine, theirs = own.view.camera, other.view.camera
         gains, p1, p2 = radial_gains(theirs)
-        self._span = span = max(16 // own.stride, 6)  # over which normals are taken; noise needs this many nodes
-        self._same_grid = (mine, own.stride, own.layout) == (theirs, other.stride, other.layout)
-        self._lenses = [
-            *(each / other.stride for each in (theirs.fx, theirs.fy, theirs.cx, theirs.cy)),
-            *(p1, p2, mine.fx / own.stride, mine.fy / own.stride),
-        ]
+        self._same_grid = (mine, own.layout) == (theirs, other.layout)
         # Noise that is finer, by angle, than this camera's is no more worth for that.
-        angles = [each.blotch_area * each.stride**2 / each.view.camera.fx**2 for each in (own, other)]
-        self._lenses.append(min(angles[0] / angles[1], 1.0))
-        rays = node_rays(mine, own.view.depth.shape, own.stride, own.layout)
+        angles = [each.blotch_area / each.view.camera.fx**2 for each in (own, other)]
+        self._lenses = (
+            theirs.fx,
+            theirs.fy,
+            theirs.cx,
+            theirs.cy,
+            p1,
+            p2,
+            mine.fx,
+            mine.fy,
+            min(angles[0] / angles[1], 1.0),
+        )
+        rays = padded_rays(mine, own.layout)
         self._own, self._other = own, other
         guide = own.reading if own.guide is None else own.guide
         other_guide = guide[:0] if own.guide is None or other.guide is None else other.guide
@@ -58,17 +64,29 @@ class Reprojection:
             other.variance,
             other.layout,
             gains,
-            span,
         )
 
         self._run: Callable[..., None] = partial(_reproject, *images)
 
     def residuals(self, alignment: Alignment, residual: Array, weight: Array, first: int, last: int) -> None:
-        """What the other observation reads less what this one does, and 1 / the other's variance, or 0 if hidden."""
+        """What the other observation reads less what this one does, and 1 / the other's variance.
+
+        That is 0 where the other has no reading, and -1 where it saw another surface.
+        """
         if self._same_grid and alignment.pose is IDENTITY and (alignment.scale, alignment.offset) == (1, 0):
             own, other = self._own, self._other
+            guide = own.reading if own.guide is None else own.guide
             _subtract(
-                own.reading, own.variance, other.reading, other.variance, own.layout, residual, weight, first, last
+                own.reading,
+                guide,
+                own.variance,
+                other.reading,
+                other.variance,
+                own.layout,
+                residual,
+                weight,
+                first,
+                last,
             )
         else:
             self._run(self._numbers(alignment), 0.0, residual, weight, first, last, 1)
@@ -91,8 +109,9 @@ _SYMMETRIC = SUMS * WIDTH + np.array(
 )
 
 
-@kernel
+@lean_kernel
 def _subtract(
+    reading: Array,
     own: Array,
     own_variance: Array,
     other: Array,
@@ -109,18 +128,18 @@ def _subtract(
             w, seen, theirs = load(own, at), load(other, at), load(variance, at)
             near = (load(own_variance, at) + theirs) * SAME_SURFACE**2 - (seen - w) * (seen - w)
             same = minimum(minimum(w, seen), near)
-            store(residual, at, where(same, seen - w, 0.0))
-            store(weight, at, where(same, 1.0 / theirs, 0.0))
+            store(residual, at, where(same, seen - load(reading, at), 0.0))
+            store(weight, at, where(same, 1.0 / theirs, where(seen, -1.0, 0.0)))
 
 
-@kernel
+@lean_kernel
 def _slope(before: Vector, w: Vector, after: Vector) -> tuple[Vector, Vector]:
     """The smaller of the two one-sided differences, which does not cross an edge; and how much they differ."""
     rise, next_rise = w - before, after - w
     return maximum(minimum(rise, next_rise), minimum(maximum(rise, next_rise), 0.0)), absolute(next_rise - rise)
 
 
-@kernel
+@lean_kernel
 def _reproject(
     reading: Array,
     own: Array,
@@ -133,7 +152,6 @@ def _reproject(
     other_variance: Array,
     other_layout: Layout,
     gains: Array,
-    span: int,
     numbers: Array,
     loss_width: float,
     residuals: Array,
@@ -171,19 +189,19 @@ def _reproject(
             across, down, expected = u - floor(u), v - floor(v), w * nearer * scale + offset
 
             # The surface here is the plane of points p with normal . p = 1.
-            west, east = load(own, at - span), load(own, at + span)
-            north, south = load(own, at - span * pitch), load(own, at + span * pitch)
+            west, east = load(own, at - SPAN), load(own, at + SPAN)
+            north, south = load(own, at - SPAN * pitch), load(own, at + SPAN * pitch)
             (du, bend_u), (dv, bend_v) = _slope(west, w, east), _slope(north, w, south)
             if loss_width:
                 du, dv = (east - west) * 0.5, (south - north) * 0.5
-            nx, ny = du * (own_fx / span), dv * (own_fy / span)
+            nx, ny = du * (own_fx / SPAN), dv * (own_fy / SPAN)
             nz = w - nx * a - ny * b
             facing = 1.0 - (nx * m[12] + ny * m[13] + nz * m[14])  # the plane's distance there, over that here
             leverage = farther * clip(facing, 0.5, 2.0)  # how far w must move to close a gap of 1 there
 
             theirs, beside = gather_pairs(other_variance, other_origin, other_pitch, v + 0.5, u)
             theirs = where(theirs, theirs, beside)
-            steep = (absolute(du) + absolute(dv)) * (1.5 / span)
+            steep = (absolute(du) + absolute(dv)) * (1.5 / SPAN)
             reach = (mine * nearer * nearer + theirs) * (
                 SAME_GUIDES if other_guide.size else SAME_SURFACE
             ) ** 2 + steep * steep
@@ -203,15 +221,16 @@ def _reproject(
                     right = where(minimum(right, reach - (right - expected) * (right - expected)), part * across, 0.0)
                     share += left + right
                     gap += left * left_gap + right * right_gap
-            visible = minimum(minimum(visible, theirs), minimum(share - 0.3, facing - 0.15))
+            reached = minimum(visible, theirs)
+            visible = minimum(reached, minimum(share - 0.3, facing - 0.15))
             residual, theirs = (
                 where(visible, gap * leverage / share + (w - load(reading, at)), 0.0),
                 theirs * leverage * leverage,
             )
             if not loss_width:
-                share *= share  # a part of the four nodes is off centre, which on a slope is an error
+                share *= share  # a part of the four pixels is off centre, which on a slope is an error
                 store(residuals, at, residual)
-                store(weights, at, where(visible, share * share * density / theirs, 0.0))
+                store(weights, at, where(visible, share * share * density / theirs, where(reached, -1.0, 0.0)))
                 continue
 
             bend = maximum(bend_u, bend_v)

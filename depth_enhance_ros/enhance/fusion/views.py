@@ -18,7 +18,7 @@ REFUSED = 2.5  # times that
 SIGNIFICANT = 80.0
 WORTHWHILE = 0.25  # standard deviations. White noise makes far smaller gaps significant, such as a guide's own bias
 # What is left between refined cameras is their own slow error, which averaging reduces as it does noise.
-REFINED_TOLERANCE = 6.0, 6.0
+REFINED_TOLERANCE = 6.0
 
 
 def align_views(own: Observation, other: Observation) -> Alignment:
@@ -41,10 +41,11 @@ class Fuser:
 
     def fuse(self, own: Observation, partners: Sequence[Observation], workers: Workers) -> Observation:
         """The result lasts until the next call."""
-        fused, tolerance = own, REFINED_TOLERANCE if own.view.refined else (1.0, 1.0)
+        fused, tolerance = own, REFINED_TOLERANCE if own.view.refined else 1.0
         for other in partners:
             if self._averager is None or self._averager.layout != own.layout:
                 self._averager = Averager(own.layout)
+            self._averager.changes.forget()
             if _is_plausible(alignment := align_views(own, other), own.view.pose_in(other.view)):
                 fused = self._averager.average(fused, other, alignment, workers, tolerance)
         return fused

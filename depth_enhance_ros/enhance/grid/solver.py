@@ -1,68 +1,73 @@
 """The steps of the `grid` method."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from ...common.recycling import Recycler
+from ...simd.padded import Layout, new_images, pixels
 from ..fusion.history import History
-from ..fusion.observation import Observation
+from ..fusion.observation import Observation, observe
 from ..fusion.views import Fuser
 from ..view import Estimate, View
 from ..workers import Workers
-from .metric import BLOTCHY_FROM
-from .workspace import Workspace, needs_guide
+from .architecture import blend_for
+from .pyramid import Pyramid
 
-# The nodes lie 4 pixels apart, and 8 from this correlation on.
-WIDE_FROM = 8.0
-# White noise of this many pixels' widths hides edges, which only the sweeps can then find: every pixel is a node.
-SWAMPING = 1.4
-HYSTERESIS = 1.12  # a change of scale shows, and drops the earlier frames
-SMALLEST = 16  # nodes along the image's shorter side
+# White noise of this many pixels' widths scatters the pixels in another view, and hides which surface they lie on.
+SWAMPING, WHITE_BELOW = 1.4, 1.0
 
 
-def levels_for(view: View, slack: float = 1.0) -> int:
-    """How often the image is halved. `slack` above 1 leans towards more."""
-    if view.correlation * slack < BLOTCHY_FROM and view.noise_in_pixels > SWAMPING * slack:
-        return 0
-    return min(2 + (view.correlation * slack >= WIDE_FROM), max(min(view.depth.shape) // SMALLEST, 1).bit_length() - 1)
+class _Camera:
+    """Its images, reused from frame to frame."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.pyramid, self.fuser = Pyramid(layout), Fuser()
+        self.variance, self._guide = new_images(layout, 2)
+        self._depths, self._sigmas = Recycler(layout[:2]), Recycler(layout[:2])
+
+    def solve(self, seen: Observation, strength: float, workers: Workers) -> Estimate:
+        view, depth, sigma = seen.view, self._depths.take(), self._sigmas.take()
+        gain = seen.reading[:0] if view.gain is None else view.gain
+        blend = blend_for(view.correlation, view.rounding)
+        # The network tells noise from shape sharply, so a plain factor below 1 would act as a switch.
+        factor = max(strength, strength**0.5)
+        self.pyramid.solve(seen.reading, seen.variance, gain, blend, factor, depth, sigma, workers)
+        return Estimate(depth, lambda: sigma)
+
+    def guided(self, seen: Observation, strength: float, workers: Workers) -> Observation:
+        np.fmax(1 / self.solve(seen, strength, workers).depth, 0, out=pixels(self._guide, seen.layout))
+        return replace(seen, guide=self._guide)
 
 
 class GridSolver:
     def __init__(self, histories: Sequence[History]) -> None:
         self._histories = histories
-        self._workspaces: dict[int, tuple[object, Workspace]] = {}
-        self._observed: dict[int, Observation] = {}
-        self._fusers: dict[int, Fuser] = {}
+        self._cameras: dict[int, _Camera] = {}
 
-    def observe(self, view: View, strength: float, workers: Workers) -> None:
-        """The part of `solve` that needs no other view, and that leaves no trace if the frame is then refused."""
-        # Put the nodes as far apart as the noise's correlation allows.
-        self._observed[view.index] = self._workspace(view).observe(view, strength, workers)
+    def solve(self, views: Sequence[View], strength: float, workers: Workers, hold: bool = False) -> list[Estimate]:
+        """With `hold`, pixels that have just dropped out keep their value from the earlier frames."""
 
-    def solve(self, views: Sequence[View], strength: float, workers: Workers) -> list[Estimate]:
-        own = {view.index: self._observed.pop(view.index) for view in views}
-        merged, workspaces = dict(own), {index: self._workspaces[index][1] for index in own}
-
-        def begin(view: View, helpers: Workers) -> None:
-            k = view.index
-            if view.partners and needs_guide(own[k]):
-                own[k] = workspaces[k].guided(own[k], strength, helpers)
+        def begin(view: View, helpers: Workers) -> Observation:
+            k, layout = view.index, view.inverse.layout
+            if k not in self._cameras or self._cameras[k].pyramid.layout != layout:
+                self._cameras[k] = _Camera(layout)
+            seen = observe(view, view.inverse.image, self._cameras[k].variance)
             # Average in the earlier frames where they still agree.
-            merged[k] = self._histories[k].merge(own[k], helpers) if self._histories else own[k]
+            seen = self._histories[k].merge(seen, helpers, hold) if self._histories else seen
+            swamped = view.partners and view.correlation < WHITE_BELOW and view.noise_in_pixels > SWAMPING
+            return self._cameras[k].guided(seen, strength, helpers) if swamped else seen
 
         def finish(view: View, helpers: Workers) -> Estimate:
-            k = view.index
+            camera = self._cameras[view.index]
             # Average in the other cameras where they see the same surface.
-            fused = self._fusers.setdefault(k, Fuser()).fuse(merged[k], [merged[n] for n in view.partners], helpers)
-            # Sweep the graph in four directions, keep each node near its bin, and return to the pixels.
-            return workspaces[k].solve(own[k], fused, strength, helpers)
+            fused = camera.fuser.fuse(own[view.index], [own[k] for k in view.partners], helpers)
+            estimate = camera.solve(fused, strength, helpers)
+            if view.inverse.density < 1:  # the gaps were interpolated
+                for image in (estimate.depth, estimate.sigma()):
+                    image[np.isnan(view.depth)] = np.nan
+            return estimate
 
-        if self._histories or any(map(needs_guide, own.values())):  # each hand-over between threads takes time
-            workers.share(begin, views)
+        own = {seen.view.index: seen for seen in workers.share(begin, views)}
         return workers.share(finish, views)
-
-    def _workspace(self, view: View) -> Workspace:
-        layout, workspace = self._workspaces.get(view.index, (None, None))
-        levels, least, most = (levels_for(view, slack) for slack in (1, 1 / HYSTERESIS, HYSTERESIS))
-        if workspace is None or layout != view.inverse.layout or not least <= workspace.levels <= most:
-            workspace = Workspace(view.inverse.layout, levels)
-            self._workspaces[view.index] = view.inverse.layout, workspace
-        return workspace

@@ -28,4 +28,6 @@ class Corrector:
                     self._key, self._factors = key, depth_factors(np.array(correction.values), view.depth.shape)
                 self._readings = np.empty_like(view.depth)
             view = replace(view, depth=np.multiply(view.depth, self._factors, out=self._readings))
-        return replace(view, pose=correction.refined(view.pose), refined=True)
+        # A scale alone is of one camera's calibration, and leaves the rig to be aligned.
+        refined = any(correction.values[:POSE_SIZE]) or any(correction.values[POSE_SIZE + 1 :])
+        return replace(view, pose=correction.refined(view.pose), refined=refined)

@@ -37,28 +37,28 @@ class RowsSolver:
     def __init__(self, histories: Sequence[History]) -> None:
         self._histories = histories
 
-    def observe(self, view: View, strength: float, workers: Workers) -> None:
-        """This method is too slow to gain from an early start."""
-
-    def solve(self, views: Sequence[View], strength: float, workers: Workers) -> list[Estimate]:
+    def solve(self, views: Sequence[View], strength: float, workers: Workers, hold: bool = False) -> list[Estimate]:
         def begin(view: View, helpers: Workers) -> Prefiltered:
             # Segment into layers and pre-filter each.
             layout, guide = view.inverse.layout, prefilter(view, strength)
-            own = observe(view, padded(1 / view.depth, layout), layout, 1, *new_images(layout, 1))
+            own = observe(replace(view, gain=None), padded(1 / view.depth, layout), *new_images(layout, 1))
             guided = replace(own, guide=padded(1 / guide, layout))
             if not self._histories:
                 return Prefiltered(view, view.depth, 1.0, guide, guided)
             # Average in the earlier frames where they still agree.
-            mean = self._histories[view.index].merge(own, helpers)
+            mean = self._histories[view.index].merge(own, helpers, hold)
             reading, variance, alone = (pixels(each, layout) for each in (mean.reading, mean.variance, own.variance))
-            known = np.where(reading > 0, np.float32(1), np.float32(np.nan))
+            held[view.index] = 1 / np.where(reading > 0, reading, np.float32(np.nan))
+            known = np.where(alone > 0, np.float32(1), np.float32(np.nan))
             return Prefiltered(view, known / reading, np.nan_to_num(variance / (alone * known), nan=1.0), guide, guided)
 
         def finish(own: Prefiltered) -> Estimate:
             depth, support = _scan_with_best(own, [prefiltered[index] for index in own.view.partners], strength)
             support = support / own.variance
+            depth = np.where(np.isnan(depth), held.get(own.view.index, depth), depth)
             return Estimate(depth, lambda: _expected_error(replace(own.view, depth=depth), support))
 
+        held: dict[int, Depth] = {}
         prefiltered = {each.view.index: each for each in workers.share(begin, views)}
         return workers.map(finish, list(prefiltered.values()))
 

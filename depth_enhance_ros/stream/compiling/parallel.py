@@ -48,13 +48,12 @@ def compiling_in_parallel(cameras: int) -> Iterator[list[subprocess.Popen[bytes]
 
 
 def solve_a_wall(cameras: int) -> None:
-    """Without the noise estimate, which a frame meets first. With two cameras, fusion comes before the sweeps."""
+    """Without the noise estimate, which a frame meets first. With two cameras, fusion comes before the solver."""
     wall, camera = np.ones((SIZE, SIZE), np.float32), Camera(FOCAL, FOCAL, SIZE / 2, SIZE / 2)
     for sensor in map(Sensor.load, ("d435", "paper")):
         solver, views = GridSolver([]), [View(k, wall, camera, sensor, 0.0) for k in range(cameras)]
         for view in views:
             view.inverse.load(wall)
-            solver.observe(view, 1.0, ALONE)
         solver.solve(with_partners(views, rectified=True), 1.0, ALONE)
 
 

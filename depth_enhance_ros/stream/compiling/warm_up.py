@@ -8,6 +8,7 @@ from ...formats.codecs.rvl import decode_rvl
 from ...formats.messages.camera_info import pinhole_info
 from ...formats.messages.images import Fields
 from ...geometry.camera import Camera
+from ...geometry.floor import FloorTracker
 from ...sensor.model import Sensor
 from ..matching.jobs import job_without_tf
 from ..outputs.cloud import Part, build_cloud
@@ -17,15 +18,15 @@ from ..pipeline.pipeline import Pipeline
 from ..settings.setup import Setup
 
 SIZE = 64  # enough for every level of the grid solver's pyramid
-FOCAL = 1000  # with such narrow pixels, white noise is solved at each of them
+FOCAL = 1000  # with such narrow pixels, white noise calls for a guide between views
 
 
 def warm_up(setup: Setup, everything: bool = False) -> None:
-    """`everything` adds what only some call for: sigma, lenses, sparse depth, and a camera of a pair alone."""
+    """`everything` adds what only some call for: lenses, sparse depth, and a camera of a pair alone."""
     given, sensors = setup.settings, setup.sensors[:2]
     rig = "single" if len(sensors) == 1 else "posed" if given.cameras else given.rig
-    settings = replace(given, cameras="", by_camera={}, rig=rig, baseline=0.01, pose="0.01 0 0 0 0 0 1", cloud_frame="")
-    settings = replace(settings, distorted="true")
+    settings = replace(given, cameras="", by_camera={}, rig=rig, baseline=0.01, pose="0.01 0 0 0 0 0 1")
+    settings = replace(settings, distorted="true", cloud_frame="", cloud_obstacle_height=0.0)
     info, cameras = pinhole_info(Camera(FOCAL, FOCAL, SIZE / 2, SIZE / 2)), list(range(len(sensors)))
     # Each kind of noise takes kernels of its own, and which the camera has may be yet to be seen.
     for kind in ("paper", "kinect_v2", "d435"):
@@ -40,6 +41,8 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
         _show_wall(pipeline, cameras, info, everything, sparse=True)
         _show_wall(pipeline, cameras[:1], info, everything)
         _show_wall(pipeline, cameras, info | {"d": [0.01] * 5}, everything)
+    if everything or given.cloud_obstacle_height:
+        FloorTracker().follow(Camera(1, 1, 0, 0), np.ones((2, 2), np.float32), np.eye(4), 0.0)
     if everything or settings.image_transport != "raw":
         decode_rvl(b"", 0)
 
