@@ -1,8 +1,10 @@
 # One depth camera in Nav2's local costmap; docs/nav2.md explains it. Give this file to enhance_node as it is, and
-# copy the second section into your Nav2 parameters. For each further camera, add its two sources.
+# copy the second section into your Nav2 parameters. For each further camera, add its two sources to both layers.
 /**/enhance_node:
   ros__parameters:
     cloud:
+      frame: base_link
+      obstacle_height: 0.02  # above the floor that the camera sees
       max_range: 4.0
       clearing_range: 4.0  # the same, so that whatever lies beyond clears
       clear_missing: false  # true if the camera sends 0 where nothing is in range
@@ -14,26 +16,55 @@
 local_costmap:
   local_costmap:
     ros__parameters:
-      plugins: ["depth_layer", "inflation_layer"]  # add depth_layer to your own list, before the inflation
-      depth_layer:  # a layer of its own, or a lidar's rays would clear what lies below them
+      # Add both layers to your own list, before the inflation. In a lidar's layer, its rays would clear low obstacles.
+      plugins: ["depth_layer", "depth_near_layer", "inflation_layer"]
+      # Remembers what the robot drives up to, also once that has passed under the view.
+      depth_layer:
         plugin: "nav2_costmap_2d::ObstacleLayer"
+        min_obstacle_height: -10.0  # the node has chosen the obstacles, and the floor may lie below odom's origin
         observation_sources: left_marking left_clearing
         left_marking:
-          topic: /enhanced/left/points
+          topic: /enhanced/left/obstacles
           data_type: PointCloud2
           marking: true
           clearing: false
-          min_obstacle_height: 0.02  # above the floor, with room for the error of the camera's pitch
+          expected_update_rate: 0.5  # seconds without a cloud after which Nav2 stops
+          min_obstacle_height: -10.0
           max_obstacle_height: 2.0
+          obstacle_min_range: 0.6  # two cells less than raytrace_min_range
           obstacle_max_range: 2.0
         left_clearing:
           topic: /enhanced/left/clearing
           data_type: PointCloud2
           marking: false
           clearing: true
+          expected_update_rate: 0.5
           min_obstacle_height: -10.0  # points outside these heights would cast no ray, and the floor's must
           max_obstacle_height: 10.0
-          raytrace_min_range: 0.35  # where the camera's view of the floor begins
+          raytrace_min_range: 0.7  # beyond where the camera's view of the floor begins
+          raytrace_max_range: 2.5
+      # Shows what is nearer than that, for as long as the camera sees it.
+      depth_near_layer:
+        plugin: "nav2_costmap_2d::ObstacleLayer"
+        min_obstacle_height: -10.0
+        observation_sources: left_marking left_clearing
+        left_marking:
+          topic: /enhanced/left/obstacles
+          data_type: PointCloud2
+          marking: true
+          clearing: false
+          expected_update_rate: 0.5
+          min_obstacle_height: -10.0
+          max_obstacle_height: 2.0
+          obstacle_max_range: 0.7  # the other layer's raytrace_min_range
+        left_clearing:
+          topic: /enhanced/left/clearing
+          data_type: PointCloud2
+          marking: false
+          clearing: true
+          expected_update_rate: 0.5
+          min_obstacle_height: -10.0
+          max_obstacle_height: 10.0
           raytrace_max_range: 2.5
       inflation_layer:
         plugin: "nav2_costmap_2d::InflationLayer"

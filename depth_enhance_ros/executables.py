@@ -17,6 +17,12 @@ def start(module: str, name: str, interrupted: int = 0) -> int:
     except ImportError as error:
         print(f"{name} {_lack(error)}", file=sys.stderr)
         return 1
+    except AttributeError as error:
+        if "coverage" not in str(error):
+            raise
+        mend = "PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --user 'coverage>=7.6.1'"
+        print(f"{name} cannot load numba beside this old coverage ({error}): {mend}", file=sys.stderr)
+        return 1
     finally:
         ignore_interrupts()
 

@@ -80,3 +80,9 @@ def test_the_public_names_are_there_though_they_load_late():
         getattr(depth_enhance_ros, name).__name__ for name in depth_enhance_ros.__all__
     ] == depth_enhance_ros.__all__
     assert set(depth_enhance_ros.__all__) <= set(dir(depth_enhance_ros)) and not hasattr(depth_enhance_ros, "Other")
+
+
+def test_an_old_coverage_beside_numba_is_named_in_one_line():
+    fault = """raise AttributeError("module 'coverage.types' has no attribute 'Tracer'")"""
+    code, printed = run("depth_enhance", "numba", fault)
+    assert (code, printed.count("\n"), "coverage>=7.6.1" in printed) == (1, 1, True)

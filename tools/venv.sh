@@ -23,7 +23,11 @@ create() {
 }
 
 humble=(numpy==1.21.5 scipy==1.8.0 numba==0.55.1 pillow==9.0.1 matplotlib==3.5.1)
-python=${PYTHON:-python3}
+python=${PYTHON:-python3} jazzy=jazzy, realsense=realsense,
+if [[ $(uname -sm) != "Linux x86_64" ]]; then
+  jazzy='' realsense=''
+  echo "PyPI has ROS builds for x86-64 Linux only. Bags and files will work here; the nodes need a sourced ROS." >&2
+fi
 if [[ $flavour == oldest ]]; then
   python=$(find_python 3.10)
   create "$python" -m venv
@@ -40,11 +44,12 @@ elif [[ $flavour == newest ]]; then
 elif [[ -n ${ROS_DISTRO:-} ]] && "$python" -c 'import rclpy' 2>/dev/null; then
   create "$python" -m venv --system-site-packages
   # ROS's compiled modules need the NumPy that they were built with.
-  wanted=(-e '.[realsense,dask,test,dev]' "numpy==$("$python" -c 'import numpy; print(numpy.__version__)')")
+  wanted=(-e ".[${realsense}dask,test,dev]" "numpy==$("$python" -c 'import numpy; print(numpy.__version__)')")
+  wanted+=('coverage>=7.6.1')  # numba cannot be imported beside the older one that ROS brings
 else
   [[ $("$python" -V) =~ \ 3\.1[012]\. ]] || python=$(find_python 3.12 3.11 3.10)
   create "$python" -m venv
-  wanted=(-e '.[jazzy,realsense,dask,test,dev]')
+  wanted=(-e ".[${jazzy}${realsense}dask,test,dev]")
 fi
 echo "Installing into $folder; this takes a minute or two."
 "$folder/bin/python" -m pip install --quiet --upgrade pip

@@ -18,7 +18,7 @@ from std_srvs.srv import Trigger
 from ..calibrate.capture import with_nan
 from ..calibrate.collector import Collector
 from ..calibrate.fit import calibrate
-from ..calibrate.report import check_free, save, summary
+from ..formats.files.calibration import check_free, save
 from ..formats.files.captures import CaptureStore
 from ..formats.messages.camera_info import info_fields
 from ..formats.messages.images import Fields
@@ -38,7 +38,7 @@ REMEDY = "set the parameter overwrite to true"
 @dataclass(frozen=True)
 class CalibrationSettings(InputSettings):
     output: str = setting("sensor.yaml", "The sensor file to write; the report is a PNG beside it")
-    overwrite: bool = setting(False, "Replace those two files")
+    overwrite: bool = setting(False, "Replace the files of an earlier fit")
     captures: str = setting("", "Folder of captures to add to; empty makes a new one beside the output", fixed=True)
     frames: int = setting(10, "Frames in a capture", span=(2, 200), fixed=True)
     hands_free: bool = setting(False, "Capture whenever the scene is still at a new distance")
@@ -116,7 +116,7 @@ class CalibrationNode(BaseNode):
                 done.set_result(None)
 
     def _silence(self) -> str:
-        return ", ".join(filter(None, (self._images.silence(QUIET), self._infos.silence(float("inf")))))
+        return ", ".join(filter(None, (self._images.silence(QUIET, "image"), self._infos.silence(float("inf")))))
 
     def _report_silence(self) -> None:
         if silence := self._silence():
@@ -147,8 +147,7 @@ class CalibrationNode(BaseNode):
     def _fit(self) -> str:
         check_free(self._output, self._settings.overwrite, REMEDY)
         calibration = calibrate(self._store.read(), self._output.stem)
-        save(calibration, self._output, self._settings.overwrite)
-        return f"{summary(calibration)}\nwrote {self._output} and {self._output.with_suffix('.png')}"
+        return save(calibration, self._output, self._settings.overwrite, REMEDY)
 
     def _reset(self) -> str:
         self._collector.frames = []

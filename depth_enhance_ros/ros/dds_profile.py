@@ -1,8 +1,12 @@
 """Which of our Fast DDS profiles a process can be given without reaching farther than its user allows."""
 
 import os
+import shutil
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.metadata import distributions
+from pathlib import Path
 
 # With any of these the user has chosen a profile or the transports, and ours would replace that choice.
 OWN_CHOICES = (
@@ -14,6 +18,19 @@ OWN_CHOICES = (
     "ROS2_EASY_MODE",
 )
 DEFAULT_FILES = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")  # read from the working folder
+SHARED_MEMORY, NEEDED = "/dev/shm", 2**27  # a segment that does not fit can kill the process, as in a plain container
+
+
+def profile_environment() -> dict[str, str]:
+    """What to add to the environment of one of our processes."""
+    package, profile = Path(__file__).parents[1], dds_profile(os.environ)
+    prefixes = map(Path, filter(None, [*os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep), sys.prefix]))
+    folders = [package.parent, *(each / "share" / package.name for each in (*prefixes, *package.parents))]
+    with suppress(OSError, StopIteration):
+        if profile and shutil.disk_usage(SHARED_MEMORY).free >= NEEDED:
+            path = next(path for each in folders if (path := each / "config" / profile).is_file())
+            return {profile_variable(os.environ): str(path)}
+    return {}
 
 
 def dds_profile(environment: Mapping[str, str]) -> str | None:

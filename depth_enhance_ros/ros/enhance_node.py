@@ -173,11 +173,11 @@ class EnhanceNode(BaseNode):
         counts = {
             "received": sum(camera.images.count for camera in self._cameras),
             "lost": sum(camera.losses.total for camera in self._cameras),
-            "dropped": self._worker.dropped,
+            "dropped": self._worker.dropped + sum(each.strays for each in self._inbox.matcher.depths.values()),
             "unpaired": self._inbox.matcher.unpaired,
         }
         name = f"{self.get_fully_qualified_name()}: depth"
-        status = self._health.status(name, concerns, counts, self._pipeline.corrections(), self._pipeline.estimates())
+        status = self._health.status(name, concerns, counts, self._pipeline)
         report = DiagnosticArray(status=[status])
         report.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(report)

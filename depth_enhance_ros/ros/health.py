@@ -8,8 +8,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from ..common.throttle import cause_of
 from ..enhance.overlap import Agreement
-from ..enhance.refine.correction import Correction
-from ..stream.pipeline.estimates import NoiseEstimate
+from ..stream.pipeline.pipeline import Pipeline
 
 WINDOW = 3.0  # seconds over which rates and delays are taken, and for which a fault stays on show
 SHOWN = 1.2  # seconds for which a warning does: until the next report
@@ -48,8 +47,7 @@ class Health:
         name: str,
         concerns: list[str],
         counts: dict[str, int],
-        corrections: dict[str, Correction],
-        estimates: dict[str, NoiseEstimate],
+        pipeline: Pipeline,
     ) -> DiagnosticStatus:
         now, fault = time.monotonic(), self.fault()
         recent = np.array([row for row in self._recent.copy() if now - row[0] < WINDOW]).reshape(-1, 4)
@@ -67,15 +65,23 @@ class Health:
         }
         if agreement := self.agreement:
             values |= {key: f"{getattr(agreement, key):.3f}" for key in ("overlap", "disagreement", "conflict")}
-        for camera, estimate in estimates.items():
+        for camera, estimate in pipeline.estimates().items():
             values |= {f"{camera}.{key}": value for key, value in estimate.values().items()}
-        for camera, correction in corrections.items():
+        for camera, correction in pipeline.corrections().items():
             values |= {
                 f"{camera}.correction_deg": f"{correction.angle:.3f}",
                 f"{camera}.correction_mm": f"{1000 * correction.shift:.1f}",
                 f"{camera}.correction_scale": f"{correction.scale:.4f}",
                 f"{camera}.correction_warp": f"{correction.warp:.4f}",
             }
+        for camera, floor in pipeline.floors.items():
+            if floor.offset:
+                right, ahead, height = floor.offset
+                values |= {
+                    f"{camera}.floor_pitch_deg": f"{np.degrees(ahead):.2f}",
+                    f"{camera}.floor_roll_deg": f"{np.degrees(right):.2f}",
+                    f"{camera}.floor_height_cm": f"{100 * height:.1f}",
+                }
         notes = (
             ([fault] if fault else [])
             + concerns

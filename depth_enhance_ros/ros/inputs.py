@@ -43,12 +43,12 @@ class CameraInputs:
 
     def awaited(self) -> list[str]:
         """The topics that keep this camera from giving output, each with why it may be quiet."""
-        return list(filter(None, [self.images.silence(QUIET), self._info.silence(math.inf)]))
+        return list(filter(None, [self.images.silence(QUIET, self.name), self._info.silence(math.inf)]))
 
     def concerns(self) -> list[str]:
         """For a node that has output from some camera."""
         share = self.losses.recent_share()
-        if silence := self.images.silence(QUIET):
+        if silence := self.images.silence(QUIET, self.name):
             return [f"the {self.name} camera is silent on {silence}"]
         if silence := self._info.silence(math.inf):
             return [f"the {self.name} camera is left out until a CameraInfo comes on {silence}"]

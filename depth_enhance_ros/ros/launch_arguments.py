@@ -126,6 +126,10 @@ def plan_enhancer(given: Arguments, rig: str = "", own_arguments: Collection[str
                 defaults[switch] = True
             if text:
                 parameters.setdefault(switch, True)
+    if guessed := [
+        kind for kind, switch in OTHER_IMAGES.items() if switch in defaults.keys() - parameters - in_file.keys()
+    ]:
+        defaults["optional_images"] = " ".join(guessed)
     for kind, switch in OTHER_IMAGES.items():
         if given[kind].lower() in FALSE:
             parameters.setdefault(switch, False)

@@ -18,7 +18,7 @@ from launch.launch_description import LaunchDescription
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from .dds_profile import dds_profile, profile_variable
+from .dds_profile import profile_environment
 from .launch_arguments import Arguments, Declarations, EnhancerPlan, Remappings
 
 PACKAGE = "depth_enhance_ros"
@@ -64,7 +64,7 @@ def our_node(executable: str, given: Arguments, parameters: dict[str, Any], topi
         parameters=[str(file) for file in files],
         remappings=topics,
         output="screen",
-        additional_env=_environment(),
+        additional_env=profile_environment(),
         on_exit=_ends_all(executable, may_end=False),
     )
 
@@ -78,7 +78,9 @@ def player(given: Arguments) -> list[Any]:
         raise ValueError("bag:= needs the command ros2, which is not on the PATH; source ROS")
     command = ["ros2", "bag", "play", str(bag), "--loop", "--clock"]
     return [
-        ExecuteProcess(cmd=command, output="screen", additional_env=_environment(), on_exit=_ends_all("ros2 bag play"))
+        ExecuteProcess(
+            cmd=command, output="screen", additional_env=profile_environment(), on_exit=_ends_all("ros2 bag play")
+        )
     ]
 
 
@@ -103,16 +105,10 @@ def rviz(given: Arguments, plan: EnhancerPlan, frame: str = "") -> list[Any]:
             arguments=["-d", str(layout)],
             parameters=[{"use_sim_time": (plan.chosen | given.ros_parameters()).get("use_sim_time", False)}],
             output="screen",
-            additional_env=_environment(),
+            additional_env=profile_environment(),
             on_exit=_ends_all("rviz2"),
         )
     ]
-
-
-def _environment() -> dict[str, str]:
-    """For our own processes alone: those of an including launch file stay as they are."""
-    profile = dds_profile(os.environ)
-    return {profile_variable(os.environ): str(config(profile))} if profile else {}
 
 
 def _ends_all(name: str, may_end: bool = True) -> Callable[[Any, Any], None]:

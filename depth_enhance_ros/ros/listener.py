@@ -106,13 +106,23 @@ class Listener:
                 return
             self._subscription.callback(taken[0])
 
-    def silence(self, seconds: float) -> str | None:
-        """The topic and why it may be quiet, if nothing came for this long."""
+    def silence(self, seconds: float, argument: str = "") -> str | None:
+        """The topic and why it may be quiet, if nothing came for this long. `argument` sets a depth topic."""
         if self.count and time.monotonic() - self.heard_at <= seconds:
             return None
         if not self._node.get_publishers_info_by_topic(self._name):
-            return f"{self.topic} (nobody publishes it)"
+            others = " or ".join(f"{argument}:={each}" for each in self._depth_topics()[:8]) if argument else ""
+            mend = f"; for the depth that is published, give {others}" if others else ""
+            return f"{self.topic} (nobody publishes it{mend})"
         return f"{self.topic} (it has a publisher, but nothing arrives)"
+
+    def _depth_topics(self) -> list[str]:
+        return sorted(
+            name
+            for name, kinds in self._node.get_topic_names_and_types()
+            if "sensor_msgs/msg/Image" in kinds and re.search("depth|/stereo/", name) and "/enhanced/" not in name
+            if self._node.count_publishers(name)
+        )
 
     def _hear(self, kind: Any, data: bytes) -> None:
         self.count, self.heard_at = self.count + 1, time.monotonic()

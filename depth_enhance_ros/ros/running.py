@@ -19,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from ..common.interrupts import on_interrupt
 from ..common.throttle import Throttle
 from .allocator import keep_large_blocks
+from .dds_profile import dds_profile, profile_environment
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks
@@ -63,6 +64,12 @@ class BaseNode(Node):
 
 def run(make_node: Callable[[], BaseNode]) -> int:
     keep_large_blocks()
+    os.environ.update(profile_environment())
+    if dds_profile(os.environ):
+        get_logger("depth_enhance_ros").warning(
+            "our Fast DDS profile is not applied, so best-effort subscribers such as Nav2 may lose large messages; "
+            "it needs the package's config folder, and 128 MiB free in /dev/shm"
+        )
     stopping = threading.Event()
     # A flag rather than KeyboardInterrupt, which could land inside the compiler or half-way through a file.
     on_interrupt(stopping.set)

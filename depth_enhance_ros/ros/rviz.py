@@ -8,6 +8,7 @@ import os
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,7 @@ def first_sight(node: Node, topic: str, settings: Settings) -> Sight:
             "no image came, so rviz2's Fixed Frame and the Max Value of its images may need setting; "
             "enhance_node logs the cloud's frame"
         )
-    return sights[0] if sights else Sight()
+    return replace(sights[0], reliable=not listener.best_effort) if sights else Sight()
 
 
 def main() -> None:
@@ -53,6 +54,8 @@ def main() -> None:
     topics = [request["topics"].get(name := f"{camera}/image_rect", name) for camera in settings.names]
     rclpy.init(args=[program, *arguments], signal_handler_options=SignalHandlerOptions.NO)  # for rviz2's namespace
     sight = first_sight(node := Node("prepare_rviz"), topics[0], settings)
+    colors = [request["topics"].get(name := f"{camera}/image_color", name) for camera in settings.names]
+    sight = replace(sight, colored=any(map(node.get_publishers_info_by_topic, colors)))
     spaces = TfNamespaces(node, [node.resolve_topic_name(topic) for topic in topics], settings.tf_namespace).find()
     if spaces and spaces[0] != ROOT:  # rviz2 can hear only one
         arguments += ["--ros-args", *(word for name in TOPICS for word in ("-r", f"/{name}:={spaces[0]}{name}"))]

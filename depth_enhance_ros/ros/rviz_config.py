@@ -13,6 +13,8 @@ from ..stream.settings.parameters import TRANSPORTS, Settings, read_pose
 RVIZ_TRANSPORTS = ("compressed", "compressedDepth")  # it would take any other for the name of a raw topic
 LARGEST_VALUE = 65535  # rviz2 casts an image's Max Value to 16 bits, for floats too
 CORNERS = 1.4  # how much farther away they are than their depth, in a wide camera's image
+FAR = 2.0  # times the middle depth, at most
+HEIGHTS = {"Value": False, "Min Value": -0.1, "Max Value": 1.0}  # automatic bounds would follow stray points
 HALF_VIEW = math.radians(22.5)  # of rviz2's camera, upwards
 
 
@@ -23,22 +25,25 @@ class Sight:
     frame: str = ""
     floats: bool = False
     middle: float = 2.0  # metres
-    far: float = 5.0  # a few stray readings lie beyond
+    far: float = 5.0  # a few stray readings, or the view through a door, lie beyond
+    reliable: bool = False  # its publisher is
+    colored: bool = True  # somebody publishes its colour images
 
     @classmethod
     def of(cls, image: Any, settings: Settings) -> "Sight":
         pixels = depth_pixels(image)
         depth = to_metres(pixels, settings.depth_scale, settings.float_scale)
         depth = depth[(depth > 0) & (depth < np.inf)]
-        reach = np.quantile(depth, (0.5, 0.95)).tolist() if depth.size else ()
-        return cls(image.header.frame_id.lstrip("/"), pixels.dtype.kind == "f", *reach)
+        middle, far = np.quantile(depth, (0.5, 0.95)).tolist() if depth.size else (cls.middle, cls.far)
+        return cls(image.header.frame_id.lstrip("/"), pixels.dtype.kind == "f", middle, min(far, FAR * middle))
 
 
 def fit(config: dict[str, Any], settings: Settings, topic: str, sight: Sight, frame: str = "") -> str:
     """Change `config` to suit, and give its fixed frame. `topic` has the first camera's depth."""
     manager = config["Visualization Manager"]
-    before, after, cloud, _ = manager["Displays"]
+    before, after, cloud, raw = manager["Displays"]
     before["Topic"]["Value"] = _readable(topic, settings.image_transport)
+    before["Topic"]["Reliability Policy"] = "Reliable" if sight.reliable else "Best Effort"
     after["Topic"]["Value"] = f"enhanced/{settings.names[0]}/image_rect"
     # One depth is white in both. It is in whole metres, as the cast would cut a fraction from a float image's.
     units = (
@@ -50,7 +55,7 @@ def fit(config: dict[str, Any], settings: Settings, topic: str, sight: Sight, fr
 
     frame = (frame or settings.cloud_frame or sight.frame).lstrip("/")
     manager["Global Options"]["Fixed Frame"] = frame or manager["Global Options"]["Fixed Frame"]
-    cloud["Color Transformer"] = "RGB8" if settings.cloud_color else "AxisColor"
+    cloud["Color Transformer"] = "RGB8" if settings.cloud_color and sight.colored else "AxisColor"
     view = manager["Views"]["Current"]
     middle, far = (min(each, settings.cloud_max_range or math.inf) for each in (sight.middle, sight.far))
     if _is_optical(frame, settings, sight):
@@ -61,7 +66,11 @@ def fit(config: dict[str, Any], settings: Settings, topic: str, sight: Sight, fr
         # the place of the target frame, so that a robot is found in odom or map too.
         view |= {"Distance": CORNERS * middle / math.sin(HALF_VIEW), "Focal Point": {"X": 0, "Y": 0, "Z": 0}}
         view |= {"Pitch": 0.6, "Yaw": math.pi, "Target Frame": sight.frame or frame}
-        cloud["Autocompute Value Bounds"]["Value"] = True
+        cloud["Autocompute Value Bounds"] = dict(HEIGHTS)
+    for name in settings.names if settings.cloud_obstacle_height else ():
+        topic_of = raw["Topic"] | {"Value": f"enhanced/{name}/obstacles"}
+        shown = {"Name": f"Obstacles of {name}", "Enabled": True, "Color": "255; 60; 60", "Size (Pixels)": 5}
+        manager["Displays"].append(raw | shown | {"Topic": topic_of})
     return frame
 
 

@@ -57,6 +57,23 @@ def test_this_release_of_ros_reads_our_profile_and_does_not_warn(graph, tmp_path
     assert names == {"humble": "FASTRTPS", "jazzy": "FASTRTPS", "kilted": "FASTDDS"}
 
 
+def test_a_node_that_is_started_by_itself_applies_the_profile_unless_the_user_has_one(graph):
+    script = (
+        "import os, sys; from depth_enhance_ros.ros import running\n"
+        "def node(): raise ValueError(str({k: v for k, v in os.environ.items() if 'PROFILES' in k}))\n"
+        "running.run(node)"
+    )
+    plain, own = (graph.run("-c", script, env=env) for env in ({}, {"FASTDDS_BUILTIN_TRANSPORTS": "SHM"}))
+    graph.until(lambda: "}" in plain.log and "}" in own.log)
+    assert ("fastdds_localhost.xml" in plain.log or "128 MiB free" in plain.log, "{}" in own.log) == (True, True)
+
+
+def test_a_topic_that_nobody_publishes_is_answered_with_those_that_exist(graph):
+    graph.publisher("camera/depth/image_rect_raw", "Image")
+    process = graph.start("enhance_node", {"rig": "single"})
+    graph.until(lambda: f"left:={graph.namespace}/camera/depth/image_rect_raw" in process.log)
+
+
 @pytest.fixture
 def launch(graph, tmp_path):
     """Runs a launch file of this checkout, installed as colcon would. Stand-ins play rviz2 and ros2."""

@@ -109,3 +109,16 @@ def test_the_file_beats_the_driver_and_an_argument_beats_both(tmp_path):
 def test_a_camera_keeps_its_arguments_where_another_has_the_same_name():
     made = plan("cameras:=driver,right driver:=/a/depth right_sensor:=d415")
     assert (dict(made.topics)["driver/image_rect"], made.parameters["right.sensor"]) == ("/a/depth", "d415")
+
+
+@pytest.mark.parametrize(
+    ("line", "optional"),
+    [
+        ("driver:=orbbec", "color amplitude"),
+        ("driver:=orbbec amplitude:=true", "color"),
+        ("driver:=realsense color:=/c", ""),
+        ("left:=/a/d amplitude:=/a/ir", ""),
+    ],
+)
+def test_only_what_a_driver_guessed_is_optional(line, optional):
+    assert plan(line).chosen.get("optional_images", "") == optional

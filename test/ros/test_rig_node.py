@@ -236,3 +236,27 @@ def test_large_images_from_one_process_without_our_profile_make_whole_clouds_in_
     stamps = [stamp_of(cloud) for cloud in clouds]
     assert stamps == sorted(set(stamps))
     assert len(whole()) >= 19  # a stream's first stall cannot be foreseen, and may cost a few
+
+
+def test_obstacles_are_published_and_the_diagnostics_say_how_far_the_floor_is_off(graph):
+    parameters = {
+        "cameras": "left",
+        "cloud.frame": "base",
+        "left.pose": "'0 0 0.95 1 0 0 0'",
+        "cloud.obstacle_height": 0.02,
+    }
+    graph.start("enhance_node", parameters)
+    clouds, reports, frames = (
+        graph.listen("enhanced/left/obstacles", "PointCloud2"),
+        graph.diagnostics(),
+        itertools.count(),
+    )
+    (depth := np.full((120, 160), 1000, np.uint16))[10:20, 10:20] = 950
+
+    def send():
+        graph.send("left/camera_info", "CameraInfo", samples.info(0))
+        graph.send("left/image_rect", "Image", samples.image(depth, next(frames)))
+
+    graph.until(lambda: clouds and reports and "left.floor_height_cm" in reports[-1], send)
+    assert (clouds[-1].width, clouds[-1].header.frame_id) == (100, "left")
+    assert [reports[-1][f"left.floor_{key}"] for key in ("height_cm", "pitch_deg", "roll_deg")] == [-5, 0, 0]

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -112,6 +113,18 @@ def test_the_displays_follow_the_nodes_outputs():
     assert displays[1]["Color Transformer"] == "RGB8"
 
 
+def test_the_first_view_is_bright_whatever_lies_far_away():
+    depth = room(1.5)[0]
+    depth[:6] = 13
+    sight = replace(sight_of(depth), reliable=True, colored=False)
+    parameters = {"cloud.frame": "odom", "cloud.color": True, "cloud.obstacle_height": 0.02, "rig": "single"}
+    before, after, cloud, _, obstacles = fitted(parameters, sight)["Displays"]
+    assert (after["Max Value"], before["Topic"]["Reliability Policy"]) == (3, "Reliable")
+    assert (cloud["Color Transformer"], cloud["Size (Pixels)"]) == ("AxisColor", 3)
+    assert cloud["Autocompute Value Bounds"] == {"Value": False, "Min Value": -0.1, "Max Value": 1}
+    assert (obstacles["Enabled"], obstacles["Topic"]["Value"]) == (True, "enhanced/left/obstacles")
+
+
 def test_rviz_is_started_for_the_first_image(graph, tmp_path):
     rviz, layout = program(tmp_path / "rviz2", "print('given', *sys.argv[1:])"), shutil.copy(TEMPLATE, tmp_path)
     request = json.dumps({"parameters": {}, "topics": {"left/image_rect": "depth"}, "frame": ""})
@@ -122,4 +135,5 @@ def test_rviz_is_started_for_the_first_image(graph, tmp_path):
     graph.until(lambda: "given" in process.log, lambda: publisher.publish(image))
     before = yaml.safe_load(Path(layout).read_text())["Visualization Manager"]["Displays"][0]
     assert ("given -f right" in process.log, before["Topic"]["Value"], before["Max Value"]) == (True, "depth", 3)
+    assert before["Topic"]["Reliability Policy"] == "Reliable"
     assert f"-r /tf:={graph.namespace}/tf " in process.log

@@ -15,6 +15,7 @@ from depth_enhance_ros.geometry.cloud import back_project
 from depth_enhance_ros.geometry.poses import pose_matrix
 from depth_enhance_ros.stream.outputs.messages import POINTS
 from depth_enhance_ros.stream.placement.lenses import RECTIFIED
+from depth_enhance_ros.stream.placement.lookup import NO_STATIC
 from depth_enhance_ros.stream.settings.topics import DEPTH
 
 HERE, BEHIND, BESIDE = [0, 0, 0, 0, 0, 0, 1], [0, 0, -0.5, 0, 1, 0, 0], [0.2, 0, 0, 0, 0, 0, 1]
@@ -95,7 +96,7 @@ def test_a_camera_in_trouble_holds_up_no_other(fault, ailing):
 def test_a_camera_without_a_pose_is_enhanced_alone_until_it_has_one():
     stream = Stream(cameras="a b")
     assert (len(stream.show(WALL, WALL)), len(stream.depths("b"))) == (WALL.size, 1)
-    assert "TF does not link 'a' and 'b'. Set the parameter b.pose" in stream.said[0]
+    assert f"TF does not link 'a' and 'b'; {NO_STATIC}. Set the parameter b.pose" in stream.said[0]
     stream.tf("a", "b", BESIDE)
     assert len(stream.show(WALL, WALL, frame=1)) == 2 * WALL.size
 

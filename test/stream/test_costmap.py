@@ -1,5 +1,6 @@
 """The clouds for costmaps, and the shipped Nav2 file in a model of the obstacle layer."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -17,36 +18,55 @@ from depth_enhance_ros.stream.settings.parameter_file import read_parameters
 
 CONFIG = Path(__file__).parents[2] / "config" / "nav2_obstacle_layer.yaml"
 CAMERA, SHAPE, CELL = Camera(424, 424, 211.5, 239.5), (480, 424), 0.05
+DEFAULTS = {"marking": True, "clearing": False, "obstacle_max_range": 2.5, "raytrace_max_range": 3.0}
+DEFAULTS |= dict.fromkeys(("min_obstacle_height", "max_obstacle_height", "expected_update_rate"), 0.0)
+DEFAULTS |= {"obstacle_min_range": 0.0, "raytrace_min_range": 0.0}
 
 
-class ObstacleLayer:
-    """Nav2's rules. Ranges are in x and y, from the origin of the cloud's frame; all sources clear before any marks."""
+class Costmap:
+    """The rules of Nav2's obstacle layers. Jazzy measures range along two axes, and Humble and Kilted along three."""
 
-    def __init__(self):
-        layer = overrides(read_sections(CONFIG), "/local_costmap/local_costmap")
-        self.lethal, self._sources = set(), []
-        for name in layer["depth_layer.observation_sources"].split():
-            given = {
-                key.split(".")[-1]: value for key, value in layer.items() if key.startswith(f"depth_layer.{name}.")
-            }
-            defaults = {"marking": True, "clearing": False, "min_obstacle_height": 0.0, "max_obstacle_height": 0.0}
-            self._sources.append(defaults | given)
+    def __init__(self, axes=2):
+        given, self._axes = overrides(read_sections(CONFIG), "/local_costmap/local_costmap"), axes
+        self.layers = {}
+        for name in (each for each in given["plugins"] if given[f"{each}.plugin"].endswith("ObstacleLayer")):
+            sources = [
+                DEFAULTS
+                | {key.split(".")[-1]: value for key, value in given.items() if key.startswith(f"{name}.{each}.")}
+                for each in given[f"{name}.observation_sources"].split()
+            ]
+            self.layers[name] = set(), given.get(f"{name}.min_obstacle_height", 0.0), sources
 
     def update(self, sent, pose):
-        for source in sorted(self._sources, key=lambda each: not each["clearing"]):
-            points = points_of(sent[source["topic"][1:]][-1]) @ pose[:3, :3].T + pose[:3, 3]
-            kept = (points[:, 2] >= source["min_obstacle_height"]) & (points[:, 2] <= source["max_obstacle_height"])
-            ends = np.unique(np.floor(points[kept, :2] / CELL), axis=0)  # the camera stands above cell 0, 0
-            lengths = CELL * np.hypot(*ends.T)
-            if source["clearing"]:
-                steps = np.arange(source["raytrace_min_range"], source["raytrace_max_range"] + CELL / 2, CELL / 2)
-                for step in steps:
-                    self.lethal -= set(
-                        map(tuple, np.round(ends * (step / np.maximum(lengths, CELL))[:, None])[lengths >= step])
+        """Gives the corners of the lethal cells. All sources clear before any marks."""
+        origin = np.floor(pose[:2, 3] / CELL)
+        for lethal, lowest, sources in self.layers.values():
+            for source in sorted(sources, key=lambda each: not each["clearing"]):
+                points = points_of(sent[source["topic"][1:]][-1]) @ pose[:3, :3].T + pose[:3, 3]
+                points = points[
+                    (points[:, 2] >= source["min_obstacle_height"]) & (points[:, 2] <= source["max_obstacle_height"])
+                ]
+                if source["clearing"]:
+                    rays = np.unique(np.floor(points[:, :2] / CELL) @ [1, 1j]) - origin @ [1, 1j]
+                    steps = (
+                        np.arange(source["raytrace_min_range"], source["raytrace_max_range"], CELL / 2)[:, None] / CELL
                     )
-            if source["marking"]:
-                self.lethal |= set(map(tuple, ends[lengths <= source["obstacle_max_range"]]))
-        return CELL * np.array(sorted(self.lethal)).reshape(-1, 2)
+                    cells = np.round(rays * steps / np.maximum(np.abs(rays), 1))[steps <= np.abs(rays)]
+                    lethal -= set(np.unique(cells + origin @ [1, 1j]).tolist())
+                if source["marking"]:
+                    ranges = np.linalg.norm((points - pose[:3, 3])[:, : self._axes], axis=1)
+                    kept = (
+                        (points[:, 2] >= lowest)
+                        & (ranges >= source["obstacle_min_range"])
+                        & (ranges <= source["obstacle_max_range"])
+                    )
+                    lethal |= set((np.floor(points[kept, :2] / CELL) @ [1, 1j]).tolist())
+        cells = np.array([*set().union(*(each[0] for each in self.layers.values()))], complex)
+        return CELL * np.c_[cells.real, cells.imag]
+
+    def is_current(self, silence):
+        rates = [source["expected_update_rate"] for *_, sources in self.layers.values() for source in sources]
+        return all(not rate or silence <= rate for rate in rates)
 
 
 def mounted(height, pitch):
@@ -70,33 +90,85 @@ def floor(pose, *boxes):
     return depth.astype(np.float32)
 
 
-@pytest.mark.parametrize(("height", "pitch"), [(0.3, 10), (1.0, 35)])
-@pytest.mark.parametrize("zeros", [False, True])
-def test_an_empty_floor_marks_nothing_a_cable_is_marked_and_an_obstacle_that_left_is_cleared(height, pitch, zeros, rng):
-    stream = Stream(rig="single", **read_parameters(CONFIG) | {"cloud.clear_missing": zeros})
-    pose, layer, frames = mounted(height, pitch), ObstacleLayer(), iter(range(0, 99, 3))
-    stream.info(0, CAMERA, SHAPE)
+def started(pose, **parameters):
+    stream = Stream(rig="single", **read_parameters(CONFIG) | parameters)
+    stream.tf("base_link", "left", [*pose[:3, 3], *Rotation.from_matrix(pose[:3, :3]).as_quat()])
+    return stream
 
-    def marked(*boxes):
-        truth = floor(pose, *boxes)
-        depth = corrupt(Sensor.load("d435"), np.where(truth < 6, truth, np.nan), rng)
-        stream.show(to_units(depth, 0.001) if zeros else np.where(truth < 6, depth, np.inf), frame=next(frames))
-        return layer.update(stream.sent, pose)
 
-    assert len(marked()) == 0
-    cable = marked((1.0, 1.03, 0.3, 0, 0.03))
+class Robot:
+    """It drives along x. Its odom lies `odom` above the floor, and TF has its camera's pitch wrong by a degree."""
+
+    def __init__(self, height, pitch, rng, zeros=False, axes=2, odom=0.0):
+        self._true, self._told, self._rng, self._zeros = (
+            mounted(height, pitch),
+            mounted(height - odom, pitch - 1),
+            rng,
+            zeros,
+        )
+        self._stream, self._frames = started(self._told, cloud__clear_missing=zeros), itertools.count(0, 3)
+        self._stream.info(0, CAMERA, SHAPE)
+        self.costmap = Costmap(axes)
+
+    def marked(self, *boxes, x=0.0):
+        self._true[0, 3] = self._told[0, 3] = x
+        truth = floor(self._true, *boxes)
+        depth = corrupt(Sensor.load("d435"), np.where(truth < 6, truth, np.nan), self._rng)
+        pixels = to_units(depth, 0.001) if self._zeros else np.where(truth < 6, depth, np.inf)
+        self._stream.show(pixels, frame=next(self._frames))
+        return self.costmap.update(self._stream.sent, self._told)
+
+
+MOUNTS = pytest.mark.parametrize(("height", "pitch"), [(0.3, 10), (1.0, 35)])
+
+
+@MOUNTS
+@pytest.mark.parametrize(("zeros", "axes", "odom"), [(False, 2, 0.0), (True, 3, 0.05)])
+def test_an_empty_floor_marks_nothing_a_cable_is_marked_and_what_left_is_cleared(height, pitch, zeros, axes, odom, rng):
+    robot = Robot(height, pitch, rng, zeros, axes, odom)
+    assert len(robot.marked()) == 0
+    cable = robot.marked((1.0, 1.03, 0.3, 0, 0.03))
     assert len(cable) >= 11
     assert np.abs(cable[:, 0] - 1.0).max() < 0.06
-    assert len(marked((1.5, 1.8, 0.2, 0, 0.9))) >= 7
-    assert len(marked()) == 0
+    assert len(robot.marked((1.5, 1.8, 0.2, 0, 0.9))) >= 7
+    assert len(robot.marked()) == 0
+
+
+@MOUNTS
+@pytest.mark.parametrize("axes", [2, 3])
+def test_a_cable_stays_marked_until_the_robot_reaches_it(height, pitch, axes, rng):
+    robot = Robot(height, pitch, rng, axes=axes)
+    for x in np.arange(0, 1.2, 0.06):
+        cells = robot.marked((1.21, 1.24, 0.3, 0, 0.03), x=x)
+        assert len({round(y / CELL) for _, y in cells}) >= 12, x
+
+
+@pytest.mark.parametrize(("height", "pitch", "axes"), [(0.3, 10, 2), (0.3, 10, 3), (1.0, 35, 2)])
+def test_a_leg_that_steps_in_close_is_marked_and_cleared_when_it_leaves(height, pitch, axes, rng):
+    robot = Robot(height, pitch, rng, axes=axes)
+    assert len(robot.marked((0.28, 0.38, 0.05, 0, 0.9))) >= 2
+    assert len(robot.marked()) == 0
+
+
+def test_nav2_stops_when_the_clouds_do():
+    assert (Costmap().is_current(3 / read_parameters(CONFIG)["cloud.max_rate"]), Costmap().is_current(1.0)) == (
+        True,
+        False,
+    )
+
+
+def test_without_a_pose_there_is_no_cloud_of_obstacles_rather_than_an_empty_one():
+    (stream := Stream(rig="single", **read_parameters(CONFIG))).show(WALL)
+    assert (len(stream.sent["enhanced/left/obstacles"]), "TF does not link" in stream.said[0]) == (0, True)
+    with pytest.raises(ValueError, match=r"needs cloud\.frame"):
+        Stream(cloud__obstacle_height=0.02)
 
 
 @pytest.mark.parametrize(
     ("nothing", "clear_missing", "cleared"), [(np.inf, False, True), (0, True, True), (0, False, False)]
 )
 def test_an_obstacle_with_nothing_behind_it_is_cleared_by_clearing_points_alone(nothing, clear_missing, cleared):
-    stream = Stream(rig="single", **read_parameters(CONFIG) | {"cloud.clear_missing": clear_missing})
-    pose, layer = mounted(0.3, -20), ObstacleLayer()
+    stream, layer = started(pose := mounted(0.3, -20), cloud__clear_missing=clear_missing), Costmap()
     depths = np.full((2, *WALL.shape), nothing, np.float32)
     depths[0, :, 16:48] = 1.2
     for frame, depth in enumerate(depths):

@@ -111,8 +111,9 @@ def test_whatever_the_stamps_no_image_is_used_twice_or_lost_uncounted(images, co
     inbox = rig(count, offline)
     events = [(10 * k, DEPTH, camera % (count or 2), ms) for k, (camera, ms) in enumerate(images)]
     jobs = [job for job, _ in run(inbox, events, flush=True)]
+    strays = sum(each.strays for each in inbox.matcher.depths.values())
     used = [image.serial for job in jobs for image in job.images.values()]
-    assert len(set(used)) == len(used) == len(events) - inbox.matcher.unpaired
+    assert len(set(used)) == len(used) == len(events) - inbox.matcher.unpaired - strays
     assert not (count and inbox.matcher.unpaired)
     if len(set(events := [each[2:] for each in events])) == len(events):  # none repeats
         assert all(np.ptp(list(stamps_of(job).values())) <= (100 if count else 50) for job in jobs)
@@ -318,3 +319,37 @@ def test_a_camera_that_keeps_missing_the_cloud_is_named_with_the_mend_and_clouds
 def test_a_slow_camera_draws_no_warning():
     events = sent(STAMPS) + sent(STAMPS[::5], 1, lag=150)
     assert not any(job.warnings for job, _ in run(rig(2), events)[40:])
+
+
+@pytest.mark.parametrize("offline", [False, True])
+@pytest.mark.parametrize(("count", "camera"), [(1, 0), (2, 0), (2, 1), (0, 1)])
+@pytest.mark.parametrize("leap", [1300, 5000, 11_000, 10**7])
+def test_an_image_stamped_ahead_costs_only_its_own_frame(leap, count, camera, offline):
+    stamps = range(0, 16_000, 100)
+    events = [(ms, DEPTH, k, ms + leap * (ms == 2000 and k == camera)) for ms in stamps for k in range(count or 2)]
+    jobs = [job for job, _ in run(rig(count, offline), events, flush=True)]
+    whole = [stamps_of(job)[0] for job in jobs if not job.late and len(job.images) == (count or 2)]
+    assert [ms for ms in stamps if ms not in whole] == [2000]
+    assert {each for job in jobs for each in job.warnings} == {
+        f"one {f'c{camera}' if count else 'right'} image was stamped {leap / 1000:.1f} s ahead of the rest"
+    }
+
+
+@pytest.mark.parametrize("offline", [False, True])
+@pytest.mark.parametrize("step", [90, 200, 510, 800, 970, 3000])
+@pytest.mark.parametrize("lag", [0, 25, -25])
+def test_when_the_clock_steps_back_each_image_keeps_its_own_pose(step, lag, offline):
+    inbox, jobs = rig(1, offline, cloud__frame="odom"), []
+    events = [(ms, DEPTH, ms) for ms in range(4000, 9000, 40)] + [(ms + lag, TF, ms) for ms in range(3803, 9300, 20)]
+    for now, kind, ms in sorted(events):
+        stamp = START + (ms - step * (ms >= 6010)) * MS
+        if kind == TF:
+            link = plain(transform("odom", "c0", [ms / 1000, 0, 0, 0, 0, 0, 1], stamp))
+            jobs += inbox.add_transforms([link], False, now * MS)
+        else:
+            jobs += inbox.add(
+                DEPTH, 0, SimpleNamespace(header=plain(make_header(stamp, "c0")), data=[], ms=ms), now * MS
+            )
+    placed = [job for job in jobs + inbox.release(0, flush=True) if job.placement.poses and not job.late]
+    assert len(placed) >= 123
+    assert max(abs(job.placement.poses[0][0, 3] - job.images[0].ms / 1000) for job in placed) < 0.02

@@ -320,3 +320,19 @@ def test_the_throttle_tells_causes_apart_but_not_numbers():
         "encoding 'rgb8'",
     ]
     assert list(map(Throttle(60).allows, messages)) == [True, False, True, True, True, False]
+
+
+@pytest.mark.parametrize(("optional", "said"), [("", 2), ("color", 1), ("color amplitude", 0)])
+def test_an_optional_image_may_be_absent_in_silence(optional, said):
+    (stream := Stream(rig="single", sensor="d435", cloud__color=True, amplitude=True, optional_images=optional)).show(
+        WALL
+    )
+    assert len(stream.said) == said
+
+
+@pytest.mark.parametrize(
+    ("encoding", "unit", "warned"), [("16UC1", 1e-4, True), ("16UC1", 1e-3, False), ("32FC1", 1e-4, False)]
+)
+def test_integers_that_are_not_millimetres_get_a_warning(encoding, unit, warned):
+    (stream := Stream(rig="single", output_encoding=encoding, depth_scale=unit)).show(WALL)
+    assert any("rtabmap" in each for each in stream.said) == warned

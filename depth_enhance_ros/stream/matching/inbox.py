@@ -3,7 +3,6 @@
 There is one rule: a frame goes on when all that it needs has come, or can no longer come, or its wait is over.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,28 +16,29 @@ from ..placement.transforms import NEW_LINK, TransformBuffer
 from ..settings.parameters import Settings
 from ..settings.topics import AMPLITUDE, COLOR, COLOR_INFO, DEPTH, INFO, Topics
 from .jobs import Color, Job
-from .matcher import COLOR_SKEW, NEAR_ENOUGH, SILENCE, Key, Match, Matcher
-from .patience import Patience
-from .streams import BY_STAMP, HORIZON, LOOP, Loops, Received, Stream, clock_for
+from .matcher import COLOR_SKEW, NEAR_ENOUGH, Key, Match, Matcher
+from .streams import BY_STAMP, HORIZON, LOOP, Loops, Stream
+from .waiting import LiveWaiting, RecordedWaiting
 
 MAX_WAITING = 2048  # images of a stream, for recordings whose clock stands still
-Source = Key | str  # a stream of images, or a link of TF
 
 
 class Inbox:
-    """Times are nanoseconds by any steady clock. `offline`, no delay matters, so every wait is the longest."""
+    """Times are nanoseconds by any steady clock."""
 
     def __init__(self, settings: Settings, topics: Topics, offline: bool = False) -> None:
-        self.settings, self._topics, self._offline = settings, topics, offline
+        self.settings, self._topics = settings, topics
         self.infos: dict[Key, Fields] = {}
         self.transforms = TransformBuffer()
         self.needs_moving_transforms = True  # until /tf_static has been enough for a while
-        loops = Loops()
-        self._streams = {key: Stream(loops) for key in sorted(topics) if key[0] in (DEPTH, COLOR, AMPLITUDE)}
-        self.matcher = Matcher(self._streams, predict=not offline)
+        loops, waiting = Loops(), RecordedWaiting if offline else LiveWaiting
+        self._streams = {
+            key: Stream(loops, waiting.reorder) for key in sorted(topics) if key[0] in (DEPTH, COLOR, AMPLITUDE)
+        }
+        self.matcher = Matcher(self._streams, waiting.predicts)
+        self._waiting = waiting(self.matcher.depths)
         self._frame_ids: dict[int, str] = {}
         self._held: dict[int, list[tuple[Any, int]]] = {}  # a camera's images, while its CameraInfo has yet to come
-        self._patience: dict[Source, dict[int, Patience]] = defaultdict(lambda: defaultdict(Patience))
         self._awaited_links: set[str] = set()
         self._begun: set[int] = set()  # the cameras that have had a job
         self._loop = 0  # of the last job
@@ -67,9 +67,9 @@ class Inbox:
 
     def add_transforms(self, transforms: Sequence[Any], static: bool, now: int) -> list[Job]:
         changed = self.transforms.add(transforms, static, now)
-        for link in changed.keys() & self._patience.keys() - {NEW_LINK} if not static else ():
+        for link in changed.keys() - {NEW_LINK} if not static else ():
             before, stamp = (self._loop * LOOP + each for each in changed[link])
-            self._learn(link, before, stamp, now)
+            self._waiting.hear(link, before, stamp, now, self.settings, None)
         return [] if self._awaited_links.isdisjoint(changed) else self.release(now)
 
     def release(self, now: int, flush: bool = False) -> list[Job]:
@@ -85,57 +85,34 @@ class Inbox:
 
     @property
     def _longest(self) -> int:
-        return HORIZON if self._offline else round(self.settings.max_wait * SECOND)
+        return self._waiting.longest(self.settings)
 
     def _queue(self, kind: str, camera: int, message: Any, now: int) -> None:
         stream = self._streams[kind, camera]
         image = stream.add(message, self.infos.get((COLOR_INFO if kind == COLOR else INFO, camera)), now)
         time, *_, period = image.by[BY_STAMP]
-        self._learn((kind, camera), time - round(NEAR_ENOUGH * period) - 1, time, now, image)
+        self._waiting.hear((kind, camera), time - round(NEAR_ENOUGH * period) - 1, time, now, self.settings, image)
         if kind != DEPTH:  # keep what a late depth image could need
             depths = self._streams[DEPTH, camera].queue
             oldest = (depths[0].arrival if depths else now) - self._longest - COLOR_SKEW
             while stream.queue[0].arrival < oldest or len(stream.queue) > MAX_WAITING:
                 del stream.queue[0]
 
-    def _learn(self, source: Source, since: int, time: int, now: int, image: Received | None = None) -> None:
-        """A message for `time` has come, which any depth image after `since` may have needed."""
-        for camera, depths in () if self._offline else self.matcher.depths.items():
-            usable = clock_for([image, depths.last]) == BY_STAMP
-            need, lateness = (depths.waited(each, now) * usable for each in (since, time - 1))
-            self._patience[source][camera].hear(need, lateness < self._longest, now)
-
     def _attempt(self, match: Match, now: int, flush: bool) -> list[Job] | None:
         """None while it must wait. Else its job, if it is to have one."""
-        depths, pair = self.matcher.depths, not self.settings.cameras
+        depths, waiting, settings = self.matcher.depths, self._waiting, self.settings
         starting = [(DEPTH, k) for k in depths if not depths[k].last and (k in self._held or (INFO, k) in self.infos)]
         over = flush or now - match.since >= self._longest or len(depths[match.centre].queue) > MAX_WAITING
-
-        def waits(source: Source, camera: int) -> bool:
-            image, least = match.images[camera], SILENCE * (pair and source[:1] == (DEPTH,))
-            patience = self._patience[source][camera]
-            # DDS may take three seconds to resend a message, and what holds up one camera can hold up any.
-            kin = [(DEPTH, k) for k in depths] if source[:1] == (DEPTH,) else [source]
-            stalls = any(each.stalls for key in kin for each in self._patience[key].values())
-            if (
-                stalls
-                or source in starting
-                or (isinstance(source, str) and self.transforms.links and not patience.heard)
-            ):
-                least = self._longest
-            return self._offline or patience.waits(image, depths[camera].last or image, now, self._longest, least)
-
-        awaited = [waits(*each) for each in match.awaited]  # all are asked, so that they know since when
-        awaited += [each.may_reorder(now) for each in depths.values() if self._offline and each.queue]
-        if any(awaited) and not over:
+        if waiting.holds(match, match.awaited, starting, now, settings) and not over:
             return None
         lookup = Lookup(self.transforms, max(image.arrival for image in match.images.values()))
         job = self._job(match, lookup, now)
-        links = lookup.awaited | lookup.gaps if self._offline else lookup.awaited
-        if not self.transforms.closed and sum(waits(link, match.centre) for link in links) and not over:
+        links = set() if self.transforms.closed else waiting.links_of(lookup)
+        awaited, expected = [(link, match.centre) for link in links], links if self.transforms.links else ()
+        if links and waiting.holds(match, awaited, expected, now, settings) and not over:
             self._awaited_links |= links
             return None
-        if not self.matcher.take(match, pair):
+        if not self.matcher.take(match, not settings.cameras):
             return []
         self._begun.update(match.images)
         self._moved = now if lookup.moving or self._moved is None else self._moved
@@ -173,6 +150,11 @@ class Inbox:
                     )
                 except ValueError as error:
                     job.colors[camera] = Color(*color, None, str(error))
+        job.warnings += [
+            f"one {self.settings.names[camera]} image was stamped {image.after_stray / SECOND:.1f} s ahead of the rest"
+            for camera, image in images.items()
+            if image.after_stray
+        ]
         for camera in [camera for camera, image in images.items() if image.repeats][:1]:
             name, fault = self.settings.names[camera], "repeat" if images[camera].stamp else "are zero"
             job.notes.append(f"the stamps of the {name} images {fault}; going by time of arrival")

@@ -44,7 +44,7 @@ class Matcher:
         self.depths = {camera: stream for (kind, camera), stream in streams.items() if kind == DEPTH}
         self.unpaired = 0
         self._paired: int | None = None  # the time of the last pair
-        self._newest: list[int] = []  # the time of the last cloud, on each of the cameras' clocks
+        self._newest: list[Received] = []  # the first image of the last cloud, on each of the cameras' clocks
         self._misses: dict[int, deque[str]] = defaultdict(lambda: deque(maxlen=RECENT))
 
     @property
@@ -81,10 +81,11 @@ class Matcher:
 
     def is_late(self, match: Match) -> bool:
         """Whether a cloud with its stamp, or a later one, has gone out. Call it once for each that was taken."""
-        time = match.images[min(match.images)].by[BY_STAMP].time
-        late = match.clock == BY_STAMP and any(0 <= each - time <= HORIZON for each in self._newest)
+        first = match.images[min(match.images)]
+        leads = {each: each.by[BY_STAMP].time - first.by[BY_STAMP].time for each in self._newest if not each.stray}
+        late = match.clock == BY_STAMP and any(0 <= lead <= HORIZON for lead in leads.values())
         if not late:
-            self._newest = [time, *(each for each in self._newest if abs(each - time) > HORIZON)][: len(self.depths)]
+            self._newest = [first, *(each for each, lead in leads.items() if abs(lead) > HORIZON)][: len(self.depths)]
         for camera, stream in self.depths.items():
             if camera in match.images:
                 self._misses[camera].append("late" * late)
@@ -117,9 +118,8 @@ class Matcher:
         timing = timings[centre]
         images = {k: heads[k] for k, each in timings.items() if abs(each.time - timing.time) <= reach(timing)}
         cameras = [k for k in heads.keys() - images.keys() if timings[k].time < timing.time]
-        cameras += [
-            k for k in self.depths.keys() - heads.keys() if self._may_send((DEPTH, k), clock, timing, reach(timing))
-        ]
+        unheard = [k for k, each in self.depths.items() if k not in images and len(each.queue) <= bool(each.leap)]
+        cameras += [k for k in unheard if self._may_send((DEPTH, k), clock, timing, reach(timing))]
         if not fastest and max(timings[k].time for k in images) - oldest > NEAR_ENOUGH * FIRST_PERIOD:
             cameras += images  # only a second image tells whether these are neighbours
         extras, awaited = {}, [((DEPTH, camera), centre) for camera in cameras]

@@ -26,9 +26,13 @@ class Patience:
         self._assumed //= 2
         self.heard, self._asked = now, None if in_time else self._asked
 
-    def waits(self, image: Received, newest: Received, now: int, longest: int, least: int = 0) -> bool:
+    def start(self, image: Received) -> None:
+        """This image waits, unless an earlier one already does."""
+        self._asked = self._asked or image
+
+    def waits(self, newest: Received, now: int, longest: int, least: int = 0) -> bool:
         """Short of the `longest` wait, it ends only once the camera has gone on, and for `least` at least."""
-        first = self._asked = self._asked or image
+        first = self._asked or newest
         waited, period = now - first.arrival, max(timing.period for timing in first.by)
         gone_on = newest.arrival - first.arrival > max(LATER_IMAGES * period, least)
         needed = max(2 * self._need + MARGIN, min(2 * self._assumed + MARGIN, longest))

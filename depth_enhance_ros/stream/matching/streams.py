@@ -16,6 +16,7 @@ BY_STAMP, BY_ARRIVAL = 0, 1  # the two clocks by which images can be matched
 HORIZON = 12 * SECOND  # ten of lateness, and a slow stream's period. What lies farther apart is on another clock
 REORDER = SECOND  # by which an image may be out of order; up to HORIZON if it has left a gap
 REORDER_BYTES = 2**27  # of a stream that wait for such an image
+RATE_KNOWN = 12  # stamps that show where one is missing, even if they came out of order
 LOOP = 2**70  # longer than any stamp
 RECOVERY = 10  # new stamps in a row after which a stream's stamps are used again
 
@@ -37,6 +38,8 @@ class Received:
     arrival: int  # by any steady clock
     by: list[Timing]  # each clock
     repeats: bool  # its stream's stamps were zero, frozen or repeated
+    stray: bool = False  # the next image showed that its stamp was ahead of the clock
+    after_stray: int = 0  # by how much that of the image before it was
 
 
 class Loops:
@@ -57,16 +60,21 @@ class Loops:
 
 
 class Stream:
-    def __init__(self, loops: Loops) -> None:
+    """An image that comes over `reorder` before its time has a wrong stamp."""
+
+    def __init__(self, loops: Loops, reorder: int) -> None:
         self.queue: list[Received] = []
         self.last: Received | None = None  # the newest
-        self._loops, self._fresh = loops, RECOVERY
+        self.strays = 0  # that were dropped
+        self._before: Received | None = None  # the newest until that one came
+        self._loops, self._fresh, self._reorder = loops, RECOVERY, reorder
         self._stamps: deque[int] = deque(maxlen=1024)
         self._arrivals: deque[tuple[int, int]] = deque(maxlen=1024)  # with the time by stamp
         self._intervals = [deque[int](maxlen=7), deque[int](maxlen=7)]
 
     def add(self, message: Any, info: Fields | None, arrival: int) -> Received:
-        stamp, last = stamp_of(message), self.last
+        stamp = stamp_of(message)
+        ahead, last = self._drop_stray(stamp, arrival), self.last
         self._fresh = 0 if last and stamp == last.stamp else self._fresh + 1
         if last and not self._fresh:
             last.repeats = True
@@ -84,17 +92,38 @@ class Stream:
             )
         if last and not last.by[BY_STAMP].period:  # the first image learns its period from the second
             last.by = [old._replace(period=new.period) for old, new in zip(last.by, timings, strict=True)]
-        image = Received(message, info, stamp, arrival, timings, self._fresh < RECOVERY)
+        image = Received(message, info, stamp, arrival, timings, self._fresh < RECOVERY, after_stray=ahead)
         insort(self.queue, image, key=lambda each: each.by[BY_STAMP].time)
         if not last or times[BY_STAMP] >= last.by[BY_STAMP].time:
-            self.last = image
+            self._before, self.last = last, image
             self._arrivals.append(times)
         return image
+
+    @property
+    def leap(self) -> int:
+        """By how much the newest image has come before its time, if that may be a wrong stamp. Else 0."""
+        before, last = self._before, self.last
+        ahead = last.stamp - before.stamp - (last.arrival - before.arrival) if before and last else 0
+        return ahead if ahead > self._reorder else 0
+
+    def _drop_stray(self, stamp: int, arrival: int) -> int:
+        """Forget the newest image if it leapt ahead, and this one goes on from the one before. Gives the leap."""
+        before, last = self._before, self.last
+        if not (before and last and before.stamp < stamp < last.stamp):
+            return 0
+        if (ahead := min(self.leap, last.stamp - stamp + arrival - last.arrival)) <= self._reorder:
+            return 0
+        self.strays += last in self.queue
+        last.stray, self.last, self._before = True, before, None
+        self.queue[:] = [each for each in self.queue if each is not last]
+        self._stamps.remove(last.stamp)
+        self._arrivals.pop()
+        return ahead
 
     def _fills_gap(self, stamp: int, last: Received) -> bool:
         """Whether an image that is older than the `last` is only out of order, rather than a jump back in time."""
         age, seen = last.stamp - stamp, np.unique(self._stamps) - stamp
-        if age <= REORDER:
+        if age <= REORDER and (len(seen) < RATE_KNOWN or seen[0] > 0):
             return bool(seen.all() and seen[0] <= REORDER // 3)
         return bool(age < HORIZON and seen[0] < 0 and np.abs(seen).min() > 0.6 * np.quantile(np.diff(seen), 0.1))
 
@@ -119,8 +148,8 @@ class Stream:
         """The earliest that its next image can have. With `beside`, another stream's image, its rate is trusted."""
         if self.last is None:
             return None
-        time, _, _, shortest = self.last.by[clock]
-        if beside is None:
+        time, _, _, shortest = (self._before if self.leap and self._before else self.last).by[clock]
+        if beside is None or self.leap:
             return time
         slower = 0 < 1.25 * beside.period < shortest  # if not, the two may be triggered together, at any intervals
         return time + (shortest if slower else min(shortest, beside.interval))

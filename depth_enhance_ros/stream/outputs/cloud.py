@@ -67,6 +67,15 @@ def build_cloud(
     return cloud.reshape(*depth[::stride, ::stride].shape, -1) if organized else cloud[:count]
 
 
+def obstacle_cloud(enhanced: Enhanced, camera: int, allocate: Allocate = new_bytes) -> Array:
+    """(N, 3) points that are cloud.obstacle_height above the floor or more, in the camera's optical frame."""
+    part, settings = own_part(enhanced.views[camera]), enhanced.settings
+    lens, depth, near, far = _filtered(part, settings, clearing=False)
+    plane, stride = enhanced.floors[camera].plane - (0, 0, 0, settings.cloud_obstacle_height), settings.cloud_stride
+    cloud = allocate(12 * depth[::stride, ::stride].size).view(np.float32).reshape(-1, 3)
+    return cloud[: write_points(cloud, lens, depth, part.pose, stride=stride, near=near, far=far, plane=plane)]
+
+
 def _filtered(part: Part, settings: Settings, clearing: bool) -> tuple[Camera, Depth, float, float]:
     """The camera, its depth, and the nearest and farthest of that to keep."""
     view, near, far = part.view, settings.cloud_min_range, settings.cloud_max_range or np.inf

@@ -5,17 +5,19 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
+from ...enhance.readings import MILLIMETRE
 from ...formats.messages.clouds import cloud_fields
 from ...formats.messages.images import SECOND, Fields, image_fields, make_header
 from ...formats.units import to_units
 from ..pipeline.pipeline import Enhanced
 from ..settings.parameters import Settings
-from .cloud import Allocate, Part, build_cloud, joint_parts, new_bytes, own_part
+from .cloud import Allocate, Part, build_cloud, joint_parts, new_bytes, obstacle_cloud, own_part
 from .color import ColorView, color_view
 
 POINTS, RAW_POINTS = "enhanced/points", "enhanced/raw_points"
 CLOUD = "PointCloud2"
-KINDS = {"image_rect": "Image", "camera_info": "CameraInfo", "sigma": "Image", "points": CLOUD, "clearing": CLOUD}
+KINDS = {"image_rect": "Image", "camera_info": "CameraInfo", "sigma": "Image"}
+KINDS |= dict.fromkeys(("obstacles", "points", "clearing"), CLOUD)
 
 
 def output_topics(names: Sequence[str]) -> dict[str, str]:
@@ -61,7 +63,11 @@ class Outputs:
             if wanted(topic := f"{prefix}/camera_info"):
                 yield topic, view.info() | {"header": view.frame.header}
             if wanted(topic := f"{prefix}/image_rect"):
-                floats = settings.output_encoding == "32FC1"
+                if not (floats := settings.output_encoding == "32FC1") and settings.depth_scale != MILLIMETRE:
+                    job.notes.append(
+                        f"the 16UC1 output is in units of {settings.depth_scale:g} m, but rtabmap and most other nodes "
+                        "take 16UC1 as millimetres; for them, set output_encoding to 32FC1"
+                    )
                 pixels = view.with_infinities() if floats else to_units(view.depth, settings.depth_scale)
                 yield topic, image_fields(view.frame.header, pixels)
         for prefix, _, view in views:
@@ -73,6 +79,9 @@ class Outputs:
         for stream, topics, header, parts in _clouds(enhanced, wanted):
             if self._rates[stream].allows(job.time / SECOND, parts, settings):
                 for topic in topics:
+                    if topic.endswith("/obstacles"):
+                        yield topic, cloud_fields(header, obstacle_cloud(enhanced, min(parts), self._allocate))
+                        continue
                     chosen = [replace(part, color=color(k), raw=topic == RAW_POINTS) for k, part in parts.items()]
                     clearing = topic in (POINTS, RAW_POINTS) or topic.endswith("/clearing")
                     yield topic, cloud_fields(header, build_cloud(chosen, settings, clearing, self._allocate))
@@ -82,6 +91,8 @@ class Outputs:
         job, settings = enhanced.job, enhanced.settings
         if job.colors:
             self._colored_at = job.time
+        elif self._colored_at is None and "color" in settings.optional_images:
+            return None
         elif settings.cloud_color and (self._colored_at is None or abs(job.time - self._colored_at) > SECOND):
             job.warnings.append("the cloud is grey: no colour image is within half a second of the depth")
         if (color := job.colors.get(camera)) is None:
@@ -103,7 +114,9 @@ def _clouds(
     settings, views = enhanced.settings, enhanced.views
     for camera, view in views.items():
         prefix = f"enhanced/{settings.names[camera]}"
-        if topics := list(filter(wanted, (f"{prefix}/points", f"{prefix}/clearing"))):
+        # Without a floor there is no cloud of obstacles: an empty one would say that the way is free.
+        kinds = ["obstacles"] * (camera in enhanced.floors) + ["points", "clearing"]
+        if topics := list(filter(wanted, (f"{prefix}/{kind}" for kind in kinds))):
             yield prefix, topics, view.frame.header, {camera: own_part(view)}
     topics, parts = list(filter(wanted, (POINTS, RAW_POINTS))), joint_parts(enhanced)
     if topics and parts and not enhanced.job.late:

@@ -15,6 +15,7 @@ from ...formats.files.corrections import write_corrections
 from ...formats.messages.camera_info import intrinsics_warning
 from ...formats.messages.images import SECOND, amplitude_pixels
 from ...geometry.camera import Camera, ray_cosines
+from ...geometry.floor import Floor, FloorTracker
 from ..matching.jobs import Job
 from ..placement.lenses import choice_by_name, lens_of
 from ..settings.parameters import Settings
@@ -35,6 +36,7 @@ class Enhanced(NamedTuple):
     settings: Settings
     views: dict[int, EnhancedView]  # by camera
     skipped: list[str]  # why each image that was left out is faulty
+    floors: dict[int, Floor]  # of the cameras that have a pose, with cloud.obstacle_height
 
 
 @dataclass
@@ -46,6 +48,7 @@ class _Input:
     choice: str = ""  # of that lens, as it was told
     bad_frames: int = 0
     alone: RunningRig | None = None  # while it has no pose
+    floor: FloorTracker = field(default_factory=FloorTracker)
 
 
 class Pipeline:
@@ -64,6 +67,7 @@ class Pipeline:
         self.agreement = AgreementCheck()
         self._inputs = [_Input() for _ in setup.settings.names]
         self._rig: RunningRig | None = None
+        self.floors: dict[str, Floor] = {}  # the latest, by name
 
     def process(self, job: Job) -> Enhanced:
         """Raises if nothing can be enhanced."""
@@ -101,7 +105,9 @@ class Pipeline:
             )
         job.warnings += [placement.cloud_fault] if placement.cloud_fault else []
         job.notes += self._noise_notes(setup)
-        return Enhanced(job, setup.settings, dict(sorted(views.items())), skipped)
+        return Enhanced(
+            job, setup.settings, dict(sorted(views.items())), skipped, self._follow_floors(setup.settings, job, views)
+        )
 
     def estimates(self) -> dict[str, NoiseEstimate]:
         """By name: what the frames show of each camera's noise, whatever is assumed of it."""
@@ -145,8 +151,24 @@ class Pipeline:
         try:
             amplitude = self._amplitude(job.amplitudes[camera], depth.shape) if camera in job.amplitudes else None
         except ValueError as error:
-            job.notes.append(f"the {name} camera goes on without its amplitude: {error}")
+            optional = "amplitude" in settings.optional_images
+            job.notes += [] if optional else [f"the {name} camera goes on without its amplitude: {error}"]
         return Reading(frame, lens, depth, amplitude)
+
+    def _follow_floors(self, settings: Settings, job: Job, views: dict[int, EnhancedView]) -> dict[int, Floor]:
+        floors, to_cloud = {}, job.placement.cloud_from_rig
+        for camera, view in views.items():
+            if settings.cloud_obstacle_height and to_cloud is not None and camera in job.placement.poses:
+                pose = to_cloud @ view.result.poses[view.index]
+                floors[camera] = self._inputs[camera].floor.follow(view.camera, view.depth, pose, job.time / SECOND)
+                if floors[camera].offset is None:
+                    job.notes.append(
+                        f"the {settings.names[camera]} camera sees no floor near z = 0 of '{settings.cloud_frame}', "
+                        "so its obstacles go by their height in that frame"
+                    )
+        named = {settings.names[camera]: floor for camera, floor in floors.items()}
+        self.floors = self.floors | named if settings.cloud_obstacle_height else {}
+        return floors
 
     def _amplitude(self, image: Any, shape: tuple[int, ...]) -> Array:
         if image is None:
@@ -168,6 +190,8 @@ class Pipeline:
 
     def _noise_notes(self, setup: Setup) -> Iterator[str]:
         for camera, estimator in self._estimators().items():
-            name = setup.settings.names[camera]
-            yield from (f"the {name} camera: {warning}" for warning in estimator.warnings)
+            name, optional = setup.settings.names[camera], "amplitude" in setup.settings.optional_images
+            yield from (
+                f"the {name} camera: {each}" for each in estimator.warnings if not (optional and "amplitude" in each)
+            )
             yield from filter(None, [mismatch_warning(name, setup.sensors[camera], estimator.ratio)])

@@ -8,6 +8,7 @@ from ...geometry.poses import interpolate, matrix_of
 from .transforms import NEW_LINK, Link, Sample, TransformBuffer
 
 HOLD = SECOND // 10  # for which the first or last sample of a link that moves stands in for the missing one
+NO_STATIC = "nothing has come on /tf_static, which ros2 bag play skips with --start-offset"
 
 
 class Lookup:
@@ -28,6 +29,9 @@ class Lookup:
             self.moving = True
             self.awaited.add(NEW_LINK)
             causes = [*map(self._buffer.faults.get, up + down), self._buffer.closed]
+            causes += (
+                [] if any(each.static for each in self._buffer.links.values()) or self._buffer.closed else [NO_STATIC]
+            )
             raise ValueError("; ".join([f"TF does not link '{target}' and '{source}'", *filter(None, causes)]))
         up, down = up[: up.index(common)], down[: down.index(common)]
         self._used.update(up + down)
@@ -67,6 +71,8 @@ class Lookup:
     def _around(self, child: str, stamp: int | None) -> tuple[Sample, Sample]:
         """The samples to each side of `stamp`, or twice the one that must serve alone."""
         link = self._buffer.links[child]
+        if stamp is not None:
+            link.reach(stamp, HOLD)
         samples = link.samples
         if stamp is None or _is_timeless(link, stamp):
             return (next((each for each in reversed(samples) if each.arrival <= self._arrival), samples[0]),) * 2

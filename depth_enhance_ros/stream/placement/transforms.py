@@ -17,6 +17,7 @@ KEPT = 30 * SECOND  # of each link: tf2's ten seconds, and the longest that an i
 MAX_SAMPLES = 2**15  # of each link, whatever their stamps
 STEP = 0.01  # metres, or about a degree: two poses that are this far apart contradict each other
 JITTER = SECOND // 20  # a shorter gap between samples is not worth holding images for
+REGULAR = 8  # samples that show a link's rate
 NEW_LINK = ""  # stands for a link that the tree does not have yet
 
 
@@ -35,12 +36,17 @@ class Link:
     samples: list[Sample]
     moved: bool = False
     behind: list[Sample] = field(default_factory=list)  # those that came since the newest: late, or after a jump
+    apart: list[Sample] = field(
+        default_factory=list
+    )  # of those, the ones that stay out of `samples` until that is known
     outdated: int = 0  # while it is due to follow a jump of the images: how much farther it may run on
 
     @property
     def jumped(self) -> bool:
         """Whether it has gone on from an earlier time, so that nothing later is to be expected."""
-        return len(self.behind) > 2 and self.samples[-1].stamp - self.behind[0].stamp > SECOND // 2
+        return len(self.apart) > 2 or (
+            len(self.behind) > 2 and self.samples[-1].stamp - self.behind[0].stamp > SECOND // 2
+        )
 
     def index(self, stamp: int) -> int:
         """How many samples there are up to this stamp."""
@@ -54,18 +60,51 @@ class Link:
 
     def add(self, sample: Sample) -> bool:
         """True if it contradicts the samples around it."""
-        samples, newest = self.samples, self.samples[-1]
+        newest = self.samples[-1]
         if sum(a * b for a, b in zip(sample.pose[3:], newest.pose[3:], strict=True)) < 0:  # the same rotation
             sample = sample._replace(pose=(*sample.pose[:3], *(-each for each in sample.pose[3:])))
         self.moved |= sample[2:] != newest[2:]
         if sample.stamp < newest.stamp and self.outdated:
-            self.samples, self.behind, self.outdated = [sample], [], 0
+            self.samples, self.behind, self.apart, self.outdated = [sample], [], [], 0
             return False
-        if sample.stamp > newest.stamp:
-            self.behind, self.outdated = [], max(self.outdated - (sample.stamp - newest.stamp), 0)
-        elif (sample.stamp < newest.stamp or self.behind) and len(self.behind) < MAX_SAMPLES:
+        if self._goes_on_behind(sample.stamp):
             self.behind.append(sample)
-        k = self.index(sample.stamp)
+            del self.behind[:-MAX_SAMPLES], self.apart[:-MAX_SAMPLES]
+            if self.apart or self._is_crowded(sample.stamp):
+                self.apart.append(sample)
+                return False
+            return self._insert(sample) and len(self.behind) < 2  # more of those are a jump
+        self.outdated = max(self.outdated - max(sample.stamp - newest.stamp, 0), 0)
+        late, self.behind, self.apart = self.apart, [], []
+        return any([self._insert(each) for each in (*late, sample)])
+
+    def rewind(self, stamp: int) -> None:
+        """The images have jumped back to `stamp`, as in a looped bag. This link has done so already, or is due to."""
+        if self.behind:
+            self.samples, self.behind = sorted({each.stamp: each for each in self.behind}.values()), []
+            self.apart = []
+        elif not self.static and self.samples[-1].stamp > stamp:
+            self.outdated = SECOND
+
+    def reach(self, stamp: int, margin: int) -> None:
+        """If only the samples since a jump come near this stamp, the link has jumped without the images."""
+        covered = self.samples[0].stamp - margin <= stamp <= self.samples[-1].stamp + margin
+        if self.apart and not covered and self.apart[0].stamp - margin <= stamp <= self.apart[-1].stamp + margin:
+            self.rewind(stamp)
+
+    def _goes_on_behind(self, stamp: int) -> bool:
+        newest = self.samples[-1].stamp
+        if self.apart and abs(stamp - self.apart[-1].stamp) < (newest - self.apart[0].stamp) / 2:
+            return True
+        return stamp < newest or (stamp == newest and bool(self.behind))
+
+    def _is_crowded(self, stamp: int) -> bool:
+        """Whether no sample is lacking here, so that one more may be of a clock that has stepped back."""
+        inside = self.samples[0].stamp <= stamp < self.samples[-1].stamp
+        return inside and len(self.samples) > REGULAR and not self.has_gap(stamp)
+
+    def _insert(self, sample: Sample) -> bool:
+        samples, k = self.samples, self.index(sample.stamp)
         if strays := k < len(samples) < 2 * k and samples[k].stamp - sample.stamp > KEPT:
             del samples[k:], self.behind[:]  # those few were on another clock, and would push out all the others
         if k and samples[k - 1].stamp == sample.stamp:
@@ -75,14 +114,7 @@ class Link:
             contradicts = _is_spike(samples, k - 1) or _is_spike(samples, k)
         if len(samples) > 2 and (samples[-1].stamp - samples[1].stamp > KEPT or len(samples) > MAX_SAMPLES):
             del samples[0]
-        return strays or (contradicts and len(self.behind) < 2)  # more of those are a jump
-
-    def rewind(self, stamp: int) -> None:
-        """The images have jumped back to `stamp`, as in a looped bag. This link has done so already, or is due to."""
-        if self.behind:
-            self.samples, self.behind = sorted({each.stamp: each for each in self.behind}.values()), []
-        elif not self.static and self.samples[-1].stamp > stamp:
-            self.outdated = SECOND
+        return strays or contradicts
 
 
 class TransformBuffer:

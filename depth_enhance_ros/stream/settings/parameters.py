@@ -63,6 +63,9 @@ class Settings(InputSettings):
     )
     range_image: bool = setting(False, "The input holds the distance along each ray; the output is depth along z")
     amplitude: bool = setting(False, "Weigh time-of-flight readings by each camera's image_amplitude", fixed=True)
+    optional_images: str = setting(
+        "", "color, amplitude or both: images that the camera may lack without a warning", listed=True
+    )
     threads: int = setting(0, "Threads to solve on; 0 takes one for each core, and the node one less", span=(0, 256))
     output_encoding: str = setting("32FC1", "16UC1 rounds to depth_scale again", choices=("32FC1", "16UC1"))
     cloud_frame: str = setting("", "The cloud's frame; empty is the first camera's")
@@ -73,6 +76,9 @@ class Settings(InputSettings):
         0.0, "Put a point at this depth where nothing is in range, for costmaps; 0 puts none", span=(0.0, 1000.0)
     )
     cloud_clear_missing: bool = setting(False, "Missing pixels give clearing points too")
+    cloud_obstacle_height: float = setting(
+        0.0, "Metres above the seen floor from which a point is an obstacle; 0 publishes none", span=(0.0, 10.0)
+    )
     cloud_stride: int = setting(1, "Take every n-th row and column", span=(1, 256))
     cloud_max_rate: float = setting(0.0, "Clouds per second at most; 0 is one for each frame", span=(0.0, 1000.0))
     cloud_speckle_size: int = setting(0, "Leave out lone patches of up to this many pixels", span=(0, 100_000))
@@ -90,7 +96,11 @@ class Settings(InputSettings):
             )
         if 0 < self.cloud_max_range <= self.cloud_min_range:
             raise ValueError("cloud.max_range must be above cloud.min_range, or 0")
+        if self.cloud_obstacle_height and not self.cloud_frame:
+            raise ValueError("cloud.obstacle_height needs cloud.frame: one with z up near the floor, such as base_link")
         read_pose(self.pose, MAX_BASELINE)
+        if not {*words_of(self.optional_images)} <= {"color", "amplitude"}:
+            raise ValueError(f"optional_images takes color and amplitude, not '{self.optional_images}'")
         check_namespace("tf_namespace", self.tf_namespace)
         object.__setattr__(self, "cameras", " ".join(words_of(self.cameras)))
         for name in self.names:
