@@ -30,10 +30,10 @@ test: venv
 	$(BIN)/python -m mypy
 	$(BIN)/python -m pytest
 
-# For everyday use: as many of the cheapest tests as fit in a minute.
+# For everyday use: the tests that start no process, the last failures first.
 test-quick: venv
 	$(BIN)/python -m ruff check .
-	$(BIN)/python -m pytest -q --quick
+	$(BIN)/python -m pytest -q -m "not slow" --failed-first
 
 # The oldest libraries with Jazzy, and the newest with Kilted. Run this without a sourced ROS.
 test-ends: .venv-oldest/ready .venv-newest/ready

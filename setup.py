@@ -4,7 +4,8 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "depth_enhance_ros"
-REQUIREMENTS = ["numpy>=1.21", "scipy>=1.8", "numba>=0.55", "PyYAML", "pillow", "matplotlib", "tqdm", "rosbags"]
+REQUIREMENTS = ["numpy>=1.21", "scipy>=1.8", "numba>=0.55", "PyYAML", "pillow", "matplotlib", "tqdm"]
+REQUIREMENTS += ["rosbags", "tifffile", "OpenEXR>=3.3"]
 # pip builds through setuptools.build_meta, and installs the requirements. colcon runs this file and installs none:
 # there package.xml lists them, and its executables would refuse to start without one that only pip has.
 BUILT_BY_PIP = "setuptools.build_meta" in sys.modules
@@ -23,7 +24,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "presets/*.yaml", "*.npz"]},
+    package_data={"": ["py.typed", "presets/*.yaml", "*.npz", "*.json"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -1,5 +1,6 @@
 import contextlib
 import os
+import re
 
 import numpy as np
 import pytest
@@ -17,9 +18,20 @@ with contextlib.suppress(ImportError):
 
     get_rmw_implementation_identifier()
 
-pytest_plugins = ["quick"]
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests in a file that starts processes are slow, and so are those that use DDS."""
+    files = {
+        path: re.search(r"^(import|from) (subprocess|dds)\b", path.read_text(), re.M)
+        for path in {each.path for each in items}
+    }
+    for item in items:
+        if "graph" in item.fixturenames or files[item.path]:
+            item.add_marker("slow")
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from ..enhance.readings import sample, scale_warning
 from ..estimation.levels import Levels, fit_levels
 from ..sensor.model import Sensor
 from ..sensor.quantizers import Quantizer
+from .bias import Bias, fit_bias
 from .capture import Capture
 from .clusters import Cluster, clusters_of, steady_pixels
 from .correlation import autocorrelation, fit_correlation, lag_sums
@@ -18,8 +19,8 @@ from .ripple import plane_residuals
 RANGE = (0.1, 20.0)  # widened to the data, never narrowed to it: the enhancer drops what lies outside
 ABSURD = 100.0  # metres
 MAX_FIELDS = 4  # frames of a capture that the correlation is taken from
-BELOW_A_STEP = 0.5
-UNEVEN, FLICKERING = 0.25, 0.08
+BELOW_A_STEP = 0.2  # a Kinect has a third to a half
+UNEVEN, FLICKERING = 0.55, 0.08  # an ordinary room's surfaces scatter by 35 to 40%
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Calibration:
     sigmas: Array  # of the clusters, ripple included
     errors: Array  # their relative standard errors
     autocorrelation: Array
+    bias: Bias
     notes: list[str]
     warnings: list[str]
 
@@ -81,13 +83,17 @@ def calibrate(captures: list[Capture], name: str) -> Calibration:
         levels.quantizer,
     )
 
-    warnings = [levels.ambiguity] if levels.ambiguity else []
+    # Steps that are hidden by the images' unit do not matter at these depths, and time of flight never has wider ones.
+    notes, warnings = list[str](), list[str]()
+    (notes if levels.quantizer.kind == "uniform" else warnings).extend(filter(None, [levels.ambiguity]))
     warnings += _curve_warnings(curve, depths, np.average(sigmas < BELOW_A_STEP * steps, weights=readings), profile)
-    notes = []
     for capture, each in zip(captures, measured, strict=True):
         notes.append(_note(capture, each))
         warnings += _capture_warnings(capture, each)
-    return Calibration(sensor, curve, levels, clusters, sigmas, errors, profile, notes, warnings)
+    bias = fit_bias(captures)
+    return Calibration(
+        sensor, curve, levels, clusters, sigmas, errors, profile, bias, notes + bias.notes, warnings + bias.refusals
+    )
 
 
 def _measure(capture: Capture, quantizer: Quantizer) -> Measurement:
@@ -114,12 +120,6 @@ def _note(capture: Capture, measured: Measurement) -> str:
     )
     if measured.ripple:
         note += f", flat; its fixed ripple raises the noise {measured.ripple:.2f} times"
-    _, height, width = capture.frames.shape
-    middle = capture.frames[:, int(0.45 * height) : int(0.55 * height) + 1, int(0.45 * width) : int(0.55 * width) + 1]
-    if capture.distance and np.isfinite(middle).any():
-        low, high = np.nanquantile(middle, (0.02, 0.98))
-        bias = np.mean(middle[(middle >= low) & (middle <= high)]) - capture.distance
-        note += f"; bias {1000 * bias:+.1f} mm at a measured {capture.distance:g} m"
     return note
 
 
@@ -146,8 +146,8 @@ def _curve_warnings(curve: Curve, depths: Array, below_a_step: float, profile: A
         )
     if below_a_step > 0.5:
         warnings.append(
-            "the noise is below one step for most pixels, so sigma is only roughly known; capture a slanted surface "
-            "from farther away, set a finer depth unit if the camera has one, and turn its own filters off"
+            "the noise is far below one step for most pixels, so sigma is only roughly known; capture a slanted "
+            "surface from farther away, set a finer depth unit if the camera has one, and turn its own filters off"
         )
     if curve.scatter > UNEVEN:
         warnings.append(

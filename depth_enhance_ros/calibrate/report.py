@@ -1,12 +1,9 @@
-"""A calibration as text, as a picture, and saved with its sensor file."""
+"""A calibration as text and as a picture."""
 
 import io
-from pathlib import Path
 
 import numpy as np
 
-from ..common.atomic import atomic_file
-from ..sensor.writer import write_sensor
 from .clusters import apart_probability
 from .correlation import blurred
 from .fit import Calibration
@@ -25,23 +22,7 @@ def summary(calibration: Calibration) -> str:
     return "\n".join(lines + [f"warning: {warning}" for warning in calibration.warnings])
 
 
-def check_free(path: Path, overwrite: bool, remedy: str) -> None:
-    if path.suffix == ".png":
-        raise ValueError(f"{path} is the report's name; the sensor file ends in .yaml")
-    for each in (path, path.with_suffix(".png")):
-        if each.exists() and not overwrite:
-            raise ValueError(f"{each} exists already; choose another name, or {remedy}")
-
-
-def save(calibration: Calibration, path: Path, overwrite: bool) -> None:
-    """The sensor file, and the picture beside it."""
-    picture = _picture(calibration)
-    write_sensor(calibration.sensor, path, summary(calibration), overwrite)
-    with atomic_file(path.with_suffix(".png"), overwrite) as file:
-        file.write(picture)
-
-
-def _picture(calibration: Calibration) -> bytes:
+def picture_of(calibration: Calibration) -> bytes:
     from matplotlib.figure import Figure
 
     sensor, clusters = calibration.sensor, calibration.clusters

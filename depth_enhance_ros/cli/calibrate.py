@@ -2,22 +2,24 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from ..calibrate.capture import Capture, with_nan
 from ..calibrate.collector import Collector
 from ..calibrate.coverage import Coverage
 from ..calibrate.fit import calibrate
-from ..calibrate.report import check_free, save, summary
 from ..common.checks import error_context, positive
 from ..formats.bags.reader import Recording, is_bag
 from ..formats.bags.topics import IMAGES, find_depth, named, recorded_unit
+from ..formats.files.calibration import check_free, save
 from ..formats.files.captures import capture_folders, read_captures
 from ..formats.messages.images import depth_pixels
 from ..formats.units import to_metres, unit_of
 from ..stream.settings.parameters import InputSettings
 from .options import INCOMPLETE
 
+REMEDY = "pass --overwrite"
 BAG_FRAMES = 10  # of each still stretch
 
 
@@ -32,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=True, help="the sensor file; the report is a PNG beside it"
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace those two files")
+    parser.add_argument("--overwrite", action="store_true", help="replace the files of an earlier fit")
     parser.add_argument("--depth-scale", type=float, help="metres per unit of 16-bit images (default 0.001)")
     parser.add_argument("--float-scale", type=float, default=1.0, help="metres per unit of float images (default 1)")
     parser.add_argument(
@@ -40,13 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=float,
         metavar="M",
-        help="measured metres to the middle of each FOLDER's view, for the bias",
+        help="measured metres to the middle of each FOLDER's view, for a file of corrections",
     )
     parser.add_argument("--topic", help="the depth images, if a bag leaves a choice")
 
 
 def run(args: argparse.Namespace) -> int:
-    check_free(args.output, args.overwrite, "pass --overwrite")
+    check_free(args.output, args.overwrite, REMEDY, bool(args.distances))
     if args.distances and len(args.distances) != len(args.inputs):
         raise ValueError(
             f"--distances has {len(args.distances)} values for {len(args.inputs)} folders; give one for each"
@@ -57,7 +59,10 @@ def run(args: argparse.Namespace) -> int:
         distance = positive("--distances", args.distances[k]) if args.distances else None
         if is_bag(path):
             with Recording(path) as recording:
-                captures += _bag_captures(recording, args, scales)
+                found = _bag_captures(recording, args, scales)
+            if distance and found[1:]:
+                raise ValueError(f"{path} shows {len(found)} distances, but --distances gives it one")
+            captures += [replace(each, distance=distance) for each in found]
             if recording.damage:
                 damaged = True
                 print(f"warning: only a part of {path} could be read, as {recording.damage}", file=sys.stderr)
@@ -65,9 +70,8 @@ def run(args: argparse.Namespace) -> int:
             for folder in capture_folders(path) or [path]:
                 captures += read_captures(folder, scales.depth_scale, scales.float_scale, distance)
     calibration = calibrate(captures, args.output.stem)
-    save(calibration, args.output, args.overwrite)
-    print(f"{summary(calibration)}\nwrote {args.output} and {args.output.with_suffix('.png')}")
-    return INCOMPLETE if damaged else 0
+    print(save(calibration, args.output, args.overwrite, REMEDY))
+    return INCOMPLETE if damaged or calibration.bias.refusals else 0
 
 
 def _bag_captures(recording: Recording, args: argparse.Namespace, scales: InputSettings) -> list[Capture]:

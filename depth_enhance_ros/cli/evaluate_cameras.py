@@ -55,15 +55,15 @@ def _truth(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows
 
 
 def _still(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows:
-    if len(args.scenes) % 2:
+    if len(images := _images(args)) % 2:
         raise ValueError("--measure still takes the images in pairs, but their number is odd")
-    for paths in zip(args.scenes[::2], args.scenes[1::2], strict=True):
-        raw = [read_depth(Path(path)) for path in paths]
-        with error_context(" and ".join(paths)):
+    for paths in zip(images[::2], images[1::2], strict=True):
+        raw = [read_depth(path) for path in paths]
+        with error_context(" and ".join(map(str, paths))):
             if raw[0].shape != raw[1].shape:
                 raise ValueError("their sizes differ")
             for method in methods:
-                yield Path(paths[0]).stem, method, still_errors(raw, [new(method, None, z.shape)(z) for z in raw])
+                yield paths[0].stem, method, still_errors(raw, [new(method, None, z.shape)(z) for z in raw])
 
 
 def _images(args: argparse.Namespace) -> list[Path]:
@@ -139,11 +139,13 @@ def run_measure(args: argparse.Namespace, measure: str) -> int:
         results = [{"scene": scene, "method": method} | figures for scene, method, figures in rows]
         print(json.dumps({"measure": measure, "sensor": sensor.name, "results": results}, indent=1))
     else:
-        print(f"{'scene':20}{'method':14}" + "".join(f"{key:>17}" for key in rows[0][2]))
+        keys = dict.fromkeys(key for row in rows for key in row[2])
+        print(f"{'scene':20}{'method':14}" + "".join(f"{key:>15}" for key in keys))
         for scene, method, figures in rows:
-            print(f"{scene:19} {method:14}" + "".join(f"{value:17.3f}" for value in figures.values()))
+            print(f"{scene:19} {method:14}" + "".join(f"{figures.get(key, np.nan):15.3f}" for key in keys))
     return 0
 
 
 def _mean(scores: list[Figures]) -> Figures:
-    return {key: float(np.mean([each[key] for each in scores])) for key in scores[0]}
+    keys = dict.fromkeys(key for each in scores for key in each)
+    return {key: float(np.mean([each[key] for each in scores if key in each])) for key in keys}

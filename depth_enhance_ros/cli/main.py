@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from ..common.interrupts import interruptible
+from ..common.limits import OUT_OF_MEMORY
 
 # Each is a module here with `add_arguments(parser)` and `run(args) -> int`, imported only when chosen.
 COMMANDS = {
@@ -32,6 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return module.run(args)
     except (ValueError, OSError) as error:
         print(f"depth-enhance {args.command}: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print(f"depth-enhance {args.command}: {OUT_OF_MEMORY}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print(f"depth-enhance {args.command}: interrupted", file=sys.stderr)

@@ -58,7 +58,11 @@ def enhance_bag(
     with Recording(source) as recording:
         chosen = Settings().changed(parameters)
         sources = find_sources(recording, args, chosen, missing.append, progress.warn)
-        settings = Settings().changed(GivenIntrinsics(args, chosen).unit() | _implied(recording, sources, parameters))
+        given, implied = GivenIntrinsics(args, chosen), _implied(recording, sources, parameters)
+        if len(units := given.units()) > 1 and "depth_scale" not in implied:
+            raise ValueError(f"the files of intrinsics give the depth units {sorted(units)}; choose with --depth-scale")
+        settings = Settings().changed(({"depth_scale": min(units)} if units else {}) | implied)
+        progress.warn(*given.warnings())
         check_sensor_files(args, settings)
         pipeline, images = Pipeline(Setup.load(settings), sources.topics, progress.inform), sources.of(DEPTH)
         if settings.amplitude and not (sources.of(AMPLITUDE) or args.amplitude_topic or args.camera_amplitude):
@@ -178,6 +182,8 @@ def _enhance(
         progress.warn(f"not copied, as {cause}: {', '.join(sorted(writer.uncopied))}")
     if not counts["enhanced"]:
         raise ValueError(f"no frame could be enhanced: {causes[0] if causes else 'none was read whole'}")
+    if settings.cloud_obstacle_height and not any(topic.endswith("/obstacles") for topic in logged):
+        raise ValueError(f"no cloud could be placed, so there are no obstacles: {unplaced}")
     if wanted(POINTS) and POINTS not in logged:
         raise ValueError(f"no cloud could be placed: {unplaced}. For the depth images alone, give --no-cloud")
     counts["unpaired"] = inbox.matcher.unpaired

@@ -24,7 +24,15 @@ def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = ())
     group.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file; flags override it")
     group.add_argument("--save-corrections", type=Path, metavar="FILE", help="refine, and save what it finds here")
     for each in settings_of(Settings):
-        if each.name not in ("image_transport", "cloud_color", "amplitude", "max_wait", "tf_namespace", *without):
+        if each.name not in (
+            "image_transport",
+            "cloud_color",
+            "amplitude",
+            "max_wait",
+            "tf_namespace",
+            "optional_images",
+            *without,
+        ):
             remarks = "; ".join(
                 filter(None, (constraint(each), f"default {each.default}" if each.default != "" else ""))
             )
@@ -136,7 +144,16 @@ class GivenIntrinsics:
         side, names = (0, (self._settings.names[camera], *names)) if self._settings.cameras else (camera, names)
         return choose_camera(self._sources[camera], side, names, self._read)
 
-    def unit(self) -> dict[str, Any]:
-        """The parameter depth_scale, if the files agree on it."""
-        units = {each.unit for source in self._sources.values() for each in self._read(source).values() if each.unit}
-        return {"depth_scale": units.pop()} if len(units) == 1 else {}
+    def source(self, camera: int) -> str:
+        return self._sources[camera]
+
+    def units(self) -> set[float]:
+        return {each.unit for source in self._sources.values() for each in self._read(source).values() if each.unit}
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{source} has {', '.join(unused[:8])}, which may be a depth unit or a lens but was not used; if it is, "
+            "give --depth-scale, or rename it as docs/offline.md shows"
+            for source in dict.fromkeys(self._sources.values())
+            if (unused := next(iter(self._read(source).values())).unused)
+        ]

@@ -6,6 +6,7 @@ MAX_SIDE = 16_384
 MAX_PIXELS = 2**25
 MAX_IMAGE_BYTES = 2**29
 MAX_TEXT_BYTES = 2**20
+OUT_OF_MEMORY = "out of memory; free some, or use smaller images or fewer jobs"
 
 
 def check_image_size(width: int, height: int) -> None:

@@ -14,8 +14,8 @@ MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    data = read_limited(path, MAX_TEXT_BYTES)
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    data = read_limited(path, limit)
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:64]:
         encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"

@@ -73,7 +73,7 @@ def test_fixed_ripple_on_a_flat_target_counts_as_noise_and_distance_gives_bias(r
     rippled = corrupt(replace(STEREO, quantizer=UniformQuantizer(1e-6)), wall(2), rng)
     found = calibrate([capture(STEREO, rippled, rng, distance=1.95)], "found")
     assert found.sensor.noise.sigma(2) == pytest.approx(2**0.5 * STEREO.noise.sigma(2), rel=0.1)
-    assert float(found.notes[0].split("bias ")[1].split()[0]) == pytest.approx(50, abs=18)
+    assert float(found.bias.notes[0].split("bias ")[1].split()[0]) == pytest.approx(50, abs=18)
 
 
 def test_whatever_moved_is_left_out(rng):
@@ -90,9 +90,9 @@ def test_a_narrow_span_gets_a_simple_model_and_a_warning(rng):
 
 def test_noise_below_one_step_and_hidden_steps_are_owned_up_to(rng):
     quiet = replace(STEREO, noise=Noise(0.0005, 0, 0))
-    warnings = " ".join(calibrate([capture(quiet, wall(0.5), rng)], "found").warnings)
-    assert "below one step" in warnings
-    assert "cannot tell" in warnings
+    found = calibrate([capture(quiet, wall(0.5), rng)], "found")
+    assert "below one step" in " ".join(found.warnings)
+    assert "cannot tell" in " ".join(found.notes)
 
 
 @pytest.mark.parametrize("step", [pose(yaw=3), pose((0, 0, 0.03)), pose((0, 0, 0.01), pitch=0.3)])
@@ -154,3 +154,30 @@ def test_the_command_takes_a_bag(command, tmp_path):
     assert "--topic" in command("calibrate", bag, "-o", tmp_path / "s.yaml")[1]
     assert command("calibrate", bag, "-o", tmp_path / "s.yaml", "--topic", "/left/image_rect")[0] == 0
     assert Sensor.load(tmp_path / "s.yaml").noise.sigma(3) == pytest.approx(STEREO.noise.sigma(3), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("distances", "said"), [((1, 2.5), "corrections:="), ((1.376, 2.5), "too far off"), ((1.04, 2.45), "no one scale")]
+)
+def test_measured_distances_give_corrections_that_mend_the_depth_unless_they_are_wrong(
+    distances, said, command, rng, tmp_path
+):
+    for name, z in (("near", 1), ("far", 2.5)):
+        (tmp_path / name).mkdir()
+        for k, frame in enumerate(capture(FLIGHT, wall(z) * 1.01, rng).frames):
+            (tmp_path / name / f"{k}.png").write_bytes(png(to_units(frame, 0.001)))
+    words = "calibrate", tmp_path / "near", tmp_path / "far", "-o", tmp_path / "s.yaml", "--distances", *distances
+    (code, printed), corrections = command(*words), tmp_path / "s_corrections.yaml"
+    assert (said in printed, (tmp_path / "s.yaml").exists()) == (True, True)
+    assert (code, corrections.exists(), "warning" in printed) == (
+        (0, True, False) if distances[0] == 1 else (3, False, True)
+    )
+    if not code:
+        words = "files", tmp_path / "far" / "0.png", "--intrinsics", "240,240,159.5,119.5", "--no-picture"
+        assert command(*words, "--corrections", corrections, "--format", "npy", "-o", tmp_path / "out")[0] == 0
+        assert np.mean(np.load(tmp_path / "out" / "0.npy") / wall(2.5)) == pytest.approx(1, abs=0.001)
+
+
+@pytest.mark.parametrize("name", ["d435", "kinect_v1", "kinect_v2", "l515"])
+def test_a_good_set_of_captures_ends_without_a_warning(name, rng):
+    assert calibrate([capture(Sensor.load(name), wall(z), rng) for z in (0.8, 1.4, 2.5)], "found").warnings == []

@@ -1,3 +1,5 @@
+import os
+import resource
 import signal
 import subprocess
 import sys
@@ -185,3 +187,26 @@ def test_an_interrupted_run_leaves_nothing_that_looks_complete(number, long_bag,
     assert process.wait() != 0
     assert not (tmp_path / "out").exists()
     assert list(tmp_path.rglob("metadata.yaml")) == []
+
+
+@pytest.mark.parametrize("cut", [1, 700, 2100, 4095, 4096, 6000])
+def test_a_database_that_lacks_its_last_bytes_is_read_as_far_as_it_goes(cut, command, tmp_path):
+    (file,) = write_bag(tmp_path / "in", 6, sides=(0,)).glob("*.db3")
+    os.truncate(file, file.stat().st_size - cut)
+    code, printed = command("bag", tmp_path / "in", "-o", tmp_path / "out")
+    assert (code, "truncated" in printed) == (3, True)
+    assert len(read_bag(tmp_path / "out")["/enhanced/points"]) >= 5
+
+
+@pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
+def test_a_full_disk_ends_in_one_line_and_leaves_nothing(storage, command, tmp_path):
+    words = "bag", write_bag(tmp_path / "in", 12), "--storage", storage, "-o"
+    assert command(*words, tmp_path / "whole")[0] == 0
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, limits[1]))
+    try:
+        code, printed = command(*words, tmp_path / "out")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (code, printed.count("\n"), "cannot write" in printed) == (1, 1, True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "whole"]

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from samples import write_bag
 
 from depth_enhance_ros.cli.batch.cluster import Lost, connect, run_tasks
-from depth_enhance_ros.cli.batch.entry import marked
+from depth_enhance_ros.cli.batch.entry import locked, marked
 from depth_enhance_ros.cli.batch.folder import plan
 from depth_enhance_ros.common.atomic import atomic_folder
 
@@ -282,3 +282,12 @@ def test_a_scheduler_that_dies_is_named_and_another_run_finishes(how, cluster, c
         worker.kill()
         worker.wait()
     assert (command(*words)[0], list(out.glob(".*.partial"))) == (0, [])
+
+
+def test_a_second_run_on_the_same_folder_is_refused_and_touches_nothing(command, tmp_path):
+    words = "bag", write_bag(tmp_path / "in", 1), "-o", tmp_path / "out", "--jobs", 1
+    with locked(tmp_path / "out"):
+        (partial := tmp_path / "out" / ".in.abcdefgh.partial").mkdir()
+        code, printed = command(*words)
+    assert (code, "another run is writing" in printed, partial.exists()) == (1, True, True)
+    assert command(*words)[0] == 0

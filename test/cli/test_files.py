@@ -6,6 +6,7 @@ import samples
 from samples import error, room
 
 from depth_enhance_ros.formats.files.depth_files import read_pixels, write_pixels
+from depth_enhance_ros.formats.files.intrinsics import read_intrinsics
 
 SCENE = room((160, 120))
 LENS = "--intrinsics", "120,120,79.5,59.5"
@@ -81,3 +82,80 @@ def test_a_data_sets_own_file_gives_each_image_its_lens_unit_and_pose(command, t
     assert corners("rig.ply", "--cloud-frame", "world") == pytest.approx([1.5 + 2 * 31 / 90, 2], abs=0.002)
     del cameras["side"]["camera_to_world"]  # so they are two frames, not one of a rig
     assert corners("side.ply", "--depth-scale", 0.00005) == pytest.approx([31 / 90, 1], abs=0.002)
+
+
+def walls(folder, depths):
+    for name, depth in depths.items():
+        write_pixels(folder / f"{name}.png", np.full((48, 64), depth, np.uint16))
+    return folder
+
+
+def test_each_image_takes_its_own_lens_and_unit_and_the_summary_says_which(command, tmp_path):
+    scene = {
+        k: {"cam_K": [60 + k, 0, 32, 0, 60, 24, 0, 0, 1], "depth_scale": unit} for k, unit in enumerate((1.0, 0.1))
+    }
+    (lens := tmp_path / "scene_camera.json").write_text(json.dumps(scene | {"depth_gain_factor": 3}))
+    source = walls(tmp_path / "in", {"000000": 2000, "000001": 20_000})
+    code, printed = command(
+        "files", source, "--intrinsics", lens, "-o", tmp_path / "out", "--no-picture", "--decimate", 2
+    )
+    assert (code, "depth_gain_factor" in printed) == (0, True)
+    assert f"unit 0.0001 m, from {lens}; lens fx 61, fy 60, cx 32, cy 24, no distortion, from {lens}" in printed
+    for k in (0, 1):
+        assert read_pixels(tmp_path / "out" / f"00000{k}.tiff") == pytest.approx(2, abs=0.001)
+        assert read_intrinsics(str(tmp_path / "out" / f"00000{k}_intrinsics.yaml"))["k"][0] == (60 + k) / 2
+
+
+def test_decimated_output_can_be_read_again_with_the_intrinsics_beside_it(command, tmp_path):
+    words = "files", walls(tmp_path / "in", {1: 2000, 2: 2000}), "--intrinsics", "60,60,31.5,23.5", "--no-picture"
+    assert command(*words, "-o", tmp_path / "out", "--decimate", 2)[0] == 0
+    words = "files", tmp_path / "out", "--intrinsics", tmp_path / "out" / "intrinsics.yaml", "--no-picture"
+    assert "fx 30, fy 30, cx 15.5, cy 11.5" in command(*words, "-o", tmp_path / "again")[1]
+
+
+@pytest.mark.parametrize("rig", ["pair", "cameras"])
+def test_two_folders_are_paired_by_name(rig, command, tmp_path):
+    left, right = (walls(tmp_path / f"{lost}", {k: 1000 + 100 * k for k in range(5) if k != lost}) for lost in (0, 3))
+    words = [left, "--right", right, "--baseline", 0.01]
+    if rig == "cameras":
+        words = [f"--camera=left={left}", f"--camera=right={right}", "--camera-pose", "right=0.01 0 0 0 0 0 1"]
+    printed = command("files", *words, "--intrinsics", "60,60,32,24", "-o", tmp_path / "out", "--no-picture")[1]
+    assert "2 of the 5 frames lack a camera" in printed
+    depths = {path.stem: read_pixels(path).mean() for path in (tmp_path / "out").glob("*.tiff")}
+    assert (len(depths), depths) == (8, pytest.approx({name: 1 + 0.1 * int(name[0]) for name in depths}, abs=0.002))
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        (["--cloud-organized"], "not organized; give --cloud pcd"),
+        (["--format", "png", "--depth-scale", 0.0002], "units of 0.0002 m"),
+        (["--cloud-frame", "base", "--cloud-obstacle-height", 0.02], "obstacles need the camera's pose"),
+    ],
+)
+def test_output_that_is_not_what_it_seems_is_named(flags, said, command, tmp_path):
+    assert (
+        said
+        in command(
+            "files", walls(tmp_path / "in", {0: 9000}), "--intrinsics", "60,60,32,24", "-o", tmp_path / "out", *flags
+        )[1]
+    )
+
+
+def test_obstacles_are_written_for_a_posed_camera(command, tmp_path):
+    (depth := np.full((48, 64), 1000, np.uint16))[10:20, 10:20] = 950
+    write_pixels(tmp_path / "a.png", depth)
+    words = f"--camera=top={tmp_path / 'a.png'}", "--camera-pose", "top=0 0 0.95 1 0 0 0", "--cloud-frame", "base"
+    assert (
+        command(
+            "files", *words, "--intrinsics", "60,60,32,24", "--cloud-obstacle-height", 0.02, "-o", tmp_path / "out"
+        )[0]
+        == 0
+    )
+    assert b"element vertex 100\n" in (tmp_path / "out" / "a_obstacles.ply").read_bytes()
+
+
+def test_running_out_of_memory_ends_in_one_line(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("depth_enhance_ros.cli.files.inputs.read_pixels", lambda _: np.empty(2**60, np.uint8))
+    code, printed = command("files", walls(tmp_path / "in", {0: 900}), *LENS, "-o", tmp_path / "out")
+    assert (code, printed.count("\n"), "out of memory" in printed) == (1, 1, True)

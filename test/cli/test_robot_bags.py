@@ -126,7 +126,9 @@ def test_a_bag_that_lacks_the_named_amplitude_loses_no_frame_and_counts_as_incom
 def test_a_folder_of_unusable_amplitude_costs_no_frame_and_draws_one_warning(cause, command, tmp_path):
     for k in range(3):
         write_pixels(tmp_path / "depth" / f"frame_{k}.npy", WALL)
-        write_pixels(tmp_path / "ir" / f"frame_{k}.npy", WALL[k + 1 :] if "size" in cause else np.dstack([WALL] * 3))
+        write_pixels(
+            tmp_path / "ir" / f"frame_{k}.npy", WALL[k + 1 :] if "size" in cause else np.dstack([WALL, WALL, 2 * WALL])
+        )
     flags = "--amplitude", tmp_path / "ir", "--intrinsics", "60,60,32,24", "--no-picture"
     code, printed = command("files", tmp_path / "depth", "-o", tmp_path / "out", *flags)
     assert (code, printed.count("without its amplitude"), cause in printed) == (0, 1, True)

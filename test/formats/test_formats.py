@@ -14,7 +14,7 @@ from samples import compressed_depth, plain, png
 from depth_enhance_ros import Camera
 from depth_enhance_ros.common.atomic import atomic_file, atomic_folder
 from depth_enhance_ros.formats.codecs import rvl
-from depth_enhance_ros.formats.codecs.pfm import decode_pfm, encode_pfm
+from depth_enhance_ros.formats.codecs.netpbm import decode_pfm, encode_pfm
 from depth_enhance_ros.formats.files.depth_files import read_pixels, write_pixels
 from depth_enhance_ros.formats.files.intrinsics import read_intrinsics
 from depth_enhance_ros.formats.files.middlebury import parse_calibration

@@ -121,3 +121,73 @@ def test_a_damaged_file_raises_nothing_but_value_errors(text, start, length, ins
             camera_of(each.info).fx > 0
             for each in parse_cameras(text[:start] + insert + text[start + length :]).values()
         )
+
+
+@pytest.mark.parametrize(
+    ("text", "model", "d"),
+    [
+        ("k1: 1\nk2: 2\nk3: 5\nk4: 6\nk5: 7\nk6: 8\np1: 3\np2: 4", "rational_polynomial", [1, 2, 3, 4, 5, 6, 7, 8]),
+        ("camera_model: OPENCV_FISHEYE\nk1: 1\nk2: 2\nk3: 3\nk4: 4", "equidistant", [1, 2, 3, 4]),
+        ("Camera.type: KannalaBrandt8\nCamera1.k1: 1\nCamera1.k4: 4", "equidistant", [1, 0, 0, 4]),
+        ("camera_model: fisheye", "equidistant", [0, 0, 0, 0]),
+        (
+            "camera_model: pinhole\ndistortion_model: equidistant\ndistortion_coeffs: [1, 2, 3, 4]",
+            "equidistant",
+            [1, 2, 3, 4],
+        ),
+        ("model: D435\ndistortion: [1, 2, 3, 4, 5]", "plumb_bob", [1, 2, 3, 4, 5]),
+        ("distortion: {k1: 1, p1: 3}", "plumb_bob", [1, 0, 3, 0, 0]),
+        ("distortion: {model: Brown Conrady, coeffs: [1, 2, 3, 4, 5]}", "plumb_bob", [1, 2, 3, 4, 5]),
+        ("camera_model: omni\ndist: [1, 2]", "omni", [1, 2]),
+    ],
+)
+def test_a_lens_is_whole_under_each_of_its_names(text, model, d, saved):
+    found = choose_camera(saved(f"k: {K}\n{text}"))
+    assert (found.info["distortion_model"], found.info["d"], found.unused) == (model, d, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("depth_scale: 0.1", 1e-4),
+        ("png_depth_scale: 5000", 2e-4),
+        ("RGBD.DepthMapFactor: 5000", 2e-4),
+        ("depth_unit: mm", 1e-3),
+    ],
+)
+def test_a_unit_is_taken_under_each_of_its_names(text, unit, saved):
+    assert ((found := choose_camera(saved(f"k: {K}\n{text}"))).unit, found.unused) == (unit, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "unused"),
+    [
+        ("depth_divisor: 4000", ["depth_divisor"]),
+        ("dataset: {units_per_meter: 5000}", ["units_per_meter"]),
+        ("depth_scale: 50", ["depth_scale"]),
+        ("radial_terms: [0.1, 0.2]\nxi: 0.8", ["radial_terms", "xi"]),
+        ("camera_model: fisheye\nk1: 0.1\np1: 0.2", ["p1"]),
+        ("radial_terms: [0, 0]\nscale: 1\nmax_distance: 4\nfps: 30\ndistortion_model: plumb_bob", []),
+    ],
+)
+def test_a_key_that_looks_like_a_unit_or_a_lens_is_never_passed_over_in_silence(text, unused, saved):
+    assert list(choose_camera(saved(f"k: {K}\n{text}")).unused) == unused
+
+
+@pytest.mark.parametrize("mark", ",;\t")
+@pytest.mark.parametrize(
+    "lines", ["name,fx,fy,cx,cy\n,{}", ",fx,fy,cx,cy\n0,{}", "fx,fy,cx,cy,note\n{},", "a,b,fx,fy,cx,cy,\n,,{},"]
+)
+def test_a_table_may_have_empty_cells(lines, mark, saved):
+    assert camera_of(read_intrinsics(saved(lines.format("60.5,61,32,24").replace(",", mark)))) == LENS
+
+
+def test_each_camera_of_orb_slam3_and_of_scannet_is_its_own(saved):
+    pair = saved("".join(f"Camera{n}.{key}: {10 * n}\n" for n in (1, 2) for key in ("fx", "fy", "cx", "cy")))
+    assert [read_intrinsics(pair, side)["k"][0] for side in (0, 1)] == [10, 20]
+    matrices = "".join(
+        f"m_calibration{name}Intrinsic = {f} 0 3 0 0 {f} 2 0 0 0 1 0 0 0 0 1\n"
+        for name, f in (("Color", 9), ("Depth", 5))
+    )
+    found = choose_camera(saved(f"m_depthWidth = 6\nm_depthHeight = 4\nm_depthShift = 1000\n{matrices}"))
+    assert (found.info["k"][0], found.info["width"], found.unit) == (5, 6, 0.001)

@@ -1,5 +1,6 @@
 """One bag of a batch, and the hidden record of how it was made, by which a run is resumed."""
 
+import fcntl
 import glob
 import hashlib
 import json
@@ -95,6 +96,20 @@ class Entry:
 def recorded_names(folder: Path) -> dict[Path, str]:
     """The name that each input of the earlier runs was given."""
     return {Path(_read(path).get("source", "")): path.stem for path in sorted(folder.glob(f"{RECORDS}/*.json"))}
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Against other runs, for as long as this process lives."""
+    (records := folder / RECORDS).mkdir(parents=True, exist_ok=True)
+    with (records / "lock").open("ab") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ValueError(f"another run is writing to {folder}; wait for it, or choose another folder") from None
+        except OSError:  # a file system without locks
+            pass
+        yield
 
 
 @contextmanager

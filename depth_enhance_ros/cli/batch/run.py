@@ -12,6 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ...common.atomic import absolute
+from ...common.limits import OUT_OF_MEMORY
 from ...common.throttle import Throttle
 from ...sensor.file import AUTO, preset_names
 from ...stream.settings.parameters import Settings
@@ -20,7 +21,7 @@ from ..one_bag import enhance_bag
 from ..options import INCOMPLETE
 from ..progress import Progress
 from .cluster import Lost, connect, run_tasks
-from .entry import Entry, marked
+from .entry import Entry, locked, marked
 from .folder import REPORT, plan
 from .report import Row, failure_row, outcome_row, table, write_report
 
@@ -56,7 +57,11 @@ def enhance_bags(args: argparse.Namespace, parameters: dict[str, Any]) -> int:
     if parameters.get("save_sensor"):
         raise ValueError("--save-sensor is for one bag; the report gives each bag's noise")
     Setup.load(Settings().changed(parameters))  # a bad setting would fail every bag
-    args, parameters = argparse.Namespace(**_anchored(vars(args))), _anchored(parameters)
+    with locked(args.output):
+        return _enhance_all(argparse.Namespace(**_anchored(vars(args))), _anchored(parameters))
+
+
+def _enhance_all(args: argparse.Namespace, parameters: dict[str, Any]) -> int:
     entries, rows = plan(args.inputs, args.output, vars(args), parameters), dict[str, Row]()
     pending = {}
     for entry in entries:
@@ -135,6 +140,8 @@ def _enhance(
         entry.record(row)
     except (ValueError, OSError) as error:
         return failure_row(str(error))
+    except MemoryError:
+        return failure_row(OUT_OF_MEMORY)
     except Exception:  # a fault of ours must not cost the other bags
         return failure_row(traceback.format_exc(limit=-2))
     return row

@@ -75,6 +75,9 @@ class Database(Storage):
         mode = "mode=ro" if with_log else "immutable=1"  # which keeps SQLite from writing beside the file
         self._database = closer.enter_context(closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)))
         try:
+            # SQLite reads the missing end of a page as zeros, and an index then finds nothing without an error.
+            if path.stat().st_size % self._database.execute("PRAGMA page_size").fetchone()[0]:
+                raise sqlite3.DatabaseError("it ends in the middle of a page")
             self._topics = self._read_topics()
             self.counts, self.damage = Counter(), ""
             for key, count in self._database.execute("SELECT topic_id, COUNT(*) FROM messages GROUP BY topic_id"):

@@ -122,11 +122,16 @@ def new_bag(path: Path, storage: str, overwrite: bool) -> Iterator[BagWriter]:
     if path.exists() and not (path.is_dir() and all(_belongs_to_a_bag(each) for each in path.iterdir())):
         raise ValueError(f"{path} is not just a ROS 2 bag, so it is not overwritten; choose another name")
     plugin = library.StoragePlugin[storage.upper()]
-    with (
-        atomic_folder(path, overwrite) as partial,
-        library.Writer(partial, version=VERSION, storage_plugin=plugin) as writer,
-    ):
-        yield BagWriter(writer, partial)
+    try:
+        with (
+            atomic_folder(path, overwrite) as partial,
+            library.Writer(partial, version=VERSION, storage_plugin=plugin) as writer,
+        ):
+            yield BagWriter(writer, partial)
+    except Exception as error:
+        if type(error).__module__ not in ("sqlite3", "apsw"):  # the library uses one or the other
+            raise
+        raise ValueError(f"cannot write {path}: {error}; is the disk full?") from error
 
 
 def _belongs_to_a_bag(path: Path) -> bool:

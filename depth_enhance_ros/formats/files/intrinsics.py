@@ -5,6 +5,9 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import yaml
+
+from ...common.atomic import atomic_file
 from ...common.checks import error_context
 from ...common.text import read_text
 from ...common.yaml_file import number
@@ -19,6 +22,20 @@ Reader = Callable[[str], dict[str, Intrinsics]]
 def read_intrinsics(source: str, side: int = 0) -> Fields:
     """CameraInfo fields."""
     return choose_camera(source, side).info
+
+
+def write_intrinsics(path: Path, info: Fields) -> None:
+    """As ROS's camera_calibration does."""
+    shapes = {"camera_matrix": ("k", 3), "distortion_coefficients": ("d", 1), "rectification_matrix": ("r", 3)}
+    document = {
+        "image_width": info["width"],
+        "image_height": info["height"],
+        "distortion_model": info["distortion_model"],
+    }
+    for name, (key, rows) in (shapes | {"projection_matrix": ("p", 3)}).items():
+        document[name] = {"rows": rows, "cols": len(info[key]) // rows, "data": [float(each) for each in info[key]]}
+    with atomic_file(path) as file:
+        file.write(yaml.safe_dump(document, sort_keys=False, default_flow_style=None).encode())
 
 
 def read_cameras(source: str) -> dict[str, Intrinsics]:
@@ -51,4 +68,6 @@ def choose_camera(source: str, side: int = 0, names: Sequence[str] = (), read: R
 
 
 def _called(cameras: dict[str, Intrinsics], name: str) -> dict[str, Intrinsics]:
-    return {key: each for key, each in cameras.items() if name in (key, *key.split("."))}
+    """BOP calls the camera of the image 000012.png 12."""
+    found = {key: each for key, each in cameras.items() if name in (key, *key.split("."))}
+    return found or (_called(cameras, plain) if name.isdecimal() and (plain := str(int(name))) != name else {})

@@ -13,7 +13,7 @@ from ...common.text import read_text
 from ...evaluate.scenes import Scene
 from ...geometry.camera import Camera
 from ...geometry.rig import Rig
-from ..codecs.pfm import decode_pfm
+from ..codecs.netpbm import decode_pfm
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The portable float map, in its one-channel form."""
+"""The portable float map and grey map. Pillow would stretch a grey map's values to its largest."""
 
 import re
 
@@ -8,6 +8,18 @@ from ...common.arrays import Array
 from ...common.limits import check_image_size
 
 HEADER = re.compile(rb"(P[fF])\s+(\d{1,9})\s+(\d{1,9})\s+([-+]?[\d.]+(?:[eE][-+]?\d+)?)[ \t]*(?:\r\n|\s)")
+GREY_HEADER = re.compile(rb"P5\s+(\d{1,9})\s+(\d{1,9})\s+(\d{1,5})\s".replace(rb"\s+", rb"(?:\s|#[^\n]*\n)+"))
+
+
+def decode_pgm(data: bytes) -> Array:
+    if not (header := GREY_HEADER.match(data[:4096])):
+        raise ValueError(
+            "this is not a binary PGM file: it must start with 'P5', a width, a height and a largest value"
+        )
+    width, height, kind = int(header[1]), int(header[2]), np.dtype(">u2" if int(header[3]) > 255 else "u1")
+    if (size := len(data) - header.end()) < (needed := kind.itemsize * width * height):
+        raise ValueError(f"the PGM file is cut short: {width}x{height} needs {needed} bytes, not {size}")
+    return np.frombuffer(data, kind, width * height, header.end()).reshape(height, width).astype(kind.newbyteorder("="))
 
 
 def decode_pfm(data: bytes) -> Array:
