@@ -67,7 +67,7 @@ def _still(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows
 
 
 def _images(args: argparse.Namespace) -> list[Path]:
-    return [each for path in map(Path, args.scenes) for each in depth_paths(path)]
+    return [each for path in map(Path, args.scenes) for each in (depth_paths(path) if path.exists() else [path])]
 
 
 def _weave(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows:

@@ -66,38 +66,20 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def gather_pairs(_: Any, array: Any, origin: Any, pitch: Any, rows: Any, columns: Any) -> Any:
-    """The pixels at origin + rows * pitch + columns, and their right neighbours.
+def gather_pairs(_: Any, array: Any, places: Any) -> Any:
+    """array.flat[places], and the values that follow those.
 
     One 64-bit load fetches both. Gather instructions are slower than that on many processors.
     """
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = element(context, builder, array, *values[:2])
-        row, column = (builder.fptosi(value, INTS) for value in values[3:])
-        offsets = builder.add(builder.mul(row, broadcast(builder, builder.trunc(values[2], INT))), column)
-        lanes, first = ir.Constant(INTS, list(range(WIDTH))), builder.extract_element(offsets, INT(0))
-        in_line = builder.icmp_signed("==", offsets, builder.add(broadcast(builder, first), lanes))
-        in_line = builder.bitcast(in_line, ir.IntType(WIDTH))
-        found = [cgutils.alloca_once(builder, FLOATS) for _ in range(2)]
-        with builder.if_else(builder.icmp_signed("==", in_line, in_line.type(-1))) as (side_by_side, scattered):
-            with side_by_side:
-                for k, side in enumerate(found):
-                    place = builder.gep(start, [builder.add(first, INT(k))])
-                    builder.store(builder.load(builder.bitcast(place, FLOATS.as_pointer()), align=4), side)
-            with scattered:
-                pairs = ir.Constant(ir.VectorType(ir.DoubleType(), WIDTH), None)
-                for lane in map(INT, range(WIDTH)):
-                    place = builder.gep(start, [builder.extract_element(offsets, lane)])
-                    pair = builder.load(builder.bitcast(place, ir.DoubleType().as_pointer()), align=4)
-                    pairs = builder.insert_element(pairs, pair, lane)
-                both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
-                for k, side in enumerate(found):
-                    builder.store(
-                        builder.shuffle_vector(both, both, ir.Constant(INTS, list(range(k, 2 * WIDTH, 2)))), side
-                    )
-        sides = [builder.load(side) for side in found]
+        offsets, pairs = builder.fptosi(values[1], INTS), ir.Constant(ir.VectorType(ir.DoubleType(), WIDTH), None)
+        for lane in map(INT, range(WIDTH)):
+            place = element(context, builder, array, values[0], builder.extract_element(offsets, lane))
+            pair = builder.load(builder.bitcast(place, ir.DoubleType().as_pointer()), align=4)
+            pairs = builder.insert_element(pairs, pair, lane)
+        both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
+        sides = [builder.shuffle_vector(both, both, ir.Constant(INTS, list(range(k, 2 * WIDTH, 2)))) for k in (0, 1)]
         return context.make_tuple(builder, signature.return_type, sides)
 
-    signature = types.UniTuple(VECTOR, 2)(array, types.intp, types.intp, VECTOR, VECTOR)
-    return (signature, code) if is_floats(array) else None
+    return (types.UniTuple(VECTOR, 2)(array, VECTOR), code) if is_floats(array) else None

@@ -168,6 +168,18 @@ def any_lane(_: Any, a: Any) -> Any:
 
 
 @intrinsic
+def first_where(_: Any, test: Any, a: Any) -> Any:
+    """The first lane of `a` in which `test` is above 0, as an integer. There must be one."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", values[0], constant(0)), ir.IntType(WIDTH))
+        lane = builder.cttz(builder.zext(bits, INT), cgutils.true_bit)
+        return builder.fptosi(builder.extract_element(values[1], lane), cgutils.intp_t)
+
+    return types.intp(test, a), code
+
+
+@intrinsic
 def lane_sum(_: Any, a: Any) -> Any:
     """The sum of the lanes, in a fixed order."""
 

@@ -49,8 +49,8 @@ def align(
     trials += [solve(start, JUDGING, moved) for start in starts[1:]]
     best = max(range(len(starts)), key=lambda k: trials[k][2])
     alignment, (_, _, inliers, scatter) = starts[best], trials[best]
-    for width in LOSS_WIDTHS[2 * (scatter < 0.8) :]:
-        step, gain, reached, _ = solve(alignment, width, moved)
+    for k, width in enumerate(LOSS_WIDTHS[2 * (scatter < 0.8) :]):
+        step, gain, reached, _ = solve(alignment, width, moved) if k or width != JUDGING else trials[best]
         alignment, moved = _stepped(alignment, step), moved + step
         if gain < CONVERGED and width == JUDGING:
             break

@@ -14,7 +14,9 @@ TABLE = 2048
 
 @lru_cache(32)
 def padded_rays(camera: Camera, layout: Layout) -> list[Array]:
-    """Padded images of x/z and y/z. NaN where the lens gives a pixel no ray."""
+    """Padded images of x/z and y/z. NaN where the lens gives a pixel no ray. Empty for a pinhole."""
+    if not is_distorted(camera):
+        return [np.zeros(0, np.float32)] * 2
     images = new_images(layout, 2)
     for image, table in zip(images, rays(camera, layout[:2]), strict=True):
         pixels(image, layout)[:] = table

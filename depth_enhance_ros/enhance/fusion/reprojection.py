@@ -9,9 +9,24 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import gather_pairs, load, store
+from ...geometry.camera import lens
+from ...simd.memory import gather_pairs, load, prefetch, store
 from ...simd.padded import Layout
-from ...simd.vector import WIDTH, Vector, absolute, any_lane, clip, floor, lane_sum, maximum, minimum, splat, where
+from ...simd.vector import (
+    WIDTH,
+    Vector,
+    absolute,
+    any_lane,
+    arange,
+    clip,
+    floor,
+    lane_sum,
+    maximum,
+    minimum,
+    splat,
+    where,
+)
+from .corners import corners
 from .lens import TABLE, padded_rays, radial_gains
 from .observation import Observation
 
@@ -35,38 +50,16 @@ class Reprojection:
     def __init__(self, own: Observation, other: Observation) -> None:
         mine, theirs = own.view.camera, other.view.camera
         gains, p1, p2 = radial_gains(theirs)
-        self._same_grid = (mine, own.layout) == (theirs, other.layout)
+        self._same_grid, self._layout = (mine, own.layout) == (theirs, other.layout), own.layout
         # Noise that is finer, by angle, than this camera's is no more worth for that.
         angles = [each.blotch_area / each.view.camera.fx**2 for each in (own, other)]
-        self._lenses = (
-            theirs.fx,
-            theirs.fy,
-            theirs.cx,
-            theirs.cy,
-            p1,
-            p2,
-            mine.fx,
-            mine.fy,
-            min(angles[0] / angles[1], 1.0),
-        )
-        rays = padded_rays(mine, own.layout)
-        self._own, self._other = own, other
+        self._lenses = *lens(theirs), p1, p2, *lens(mine), min(angles[0] / angles[1], 1.0)
         guide = own.reading if own.guide is None else own.guide
         other_guide = guide[:0] if own.guide is None or other.guide is None else other.guide
-        images: Any = (
-            own.reading,
-            guide,
-            own.variance,
-            *rays,
-            own.layout,
-            other.reading,
-            other_guide,
-            other.variance,
-            other.layout,
-            gains,
-        )
-
-        self._run: Callable[..., None] = partial(_reproject, *images)
+        here: Any = own.reading, guide, own.variance, own.layout
+        there = other.reading, other_guide, other.variance, other.layout
+        self._subtract = partial(_subtract, *here, other.reading, other.variance)
+        self._run: Callable[..., None] = partial(_reproject, *here, *padded_rays(mine, own.layout), *there, gains)
 
     def residuals(self, alignment: Alignment, residual: Array, weight: Array, first: int, last: int) -> None:
         """What the other observation reads less what this one does, and 1 / the other's variance.
@@ -74,27 +67,14 @@ class Reprojection:
         That is 0 where the other has no reading, and -1 where it saw another surface.
         """
         if self._same_grid and alignment.pose is IDENTITY and (alignment.scale, alignment.offset) == (1, 0):
-            own, other = self._own, self._other
-            guide = own.reading if own.guide is None else own.guide
-            _subtract(
-                own.reading,
-                guide,
-                own.variance,
-                other.reading,
-                other.variance,
-                own.layout,
-                residual,
-                weight,
-                first,
-                last,
-            )
+            self._subtract(residual, weight, first, last)
         else:
             self._run(self._numbers(alignment), 0.0, residual, weight, first, last, 1)
 
     def normal_equations(self, alignment: Alignment, width: float, row_step: int) -> tuple[Array, float]:
         """Of a point-to-plane step, with the right-hand side as the last column; and the sum of the robust weights."""
         sums = np.zeros(SUMS * (WIDTH + 1), np.float32)
-        rows = row_step // 2, self._own.layout[0], row_step
+        rows = row_step // 2, self._layout[0], row_step
         self._run(self._numbers(alignment), width, sums, sums[SUMS * WIDTH :], *rows)
         return sums.take(_SYMMETRIC).astype(float), sums.item(-1)
 
@@ -114,9 +94,9 @@ def _subtract(
     reading: Array,
     own: Array,
     own_variance: Array,
+    layout: Layout,
     other: Array,
     variance: Array,
-    layout: Layout,
     residual: Array,
     weight: Array,
     first: int,
@@ -144,9 +124,9 @@ def _reproject(
     reading: Array,
     own: Array,
     own_variance: Array,
+    layout: Layout,
     ray_x: Array,
     ray_y: Array,
-    layout: Layout,
     other: Array,
     other_guide: Array,
     other_variance: Array,
@@ -162,19 +142,29 @@ def _reproject(
 ) -> None:
     """With a `loss_width`, the two outputs are the normal equations' sums: lane by lane, and in total."""
     _, width, pitch, origin = layout
-    other_height, other_width, other_pitch, other_origin = other_layout
+    other_height, other_width, other_pitch, _ = other_layout
     m, scale, offset = numbers, numbers[15], numbers[16]
-    fx, fy, cx, cy, p1, p2, own_fx, own_fy, density = m[17], m[18], m[19], m[20], m[21], m[22], m[23], m[24], m[25]
+    fx, fy, cx, cy, p1, p2 = m[17], m[18], m[19], m[20], m[21], m[22]
+    own_fx, own_fy, own_cx, own_cy, density = m[23], m[24], m[25], m[26], m[27]
     for row in range(first, last, row_step):
-        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
-            w, a, b, mine = load(own, at), load(ray_x, at), load(ray_y, at), load(own_variance, at)
+        for column in range(0, width, WIDTH):
+            at = origin + row * pitch + column
+            prefetch(own, at + (row_step + SPAN) * pitch)
+            prefetch(own_variance, at + row_step * pitch)
+            prefetch(own if loss_width else residuals, at + row_step * pitch)
+            prefetch(own if loss_width else weights, at + row_step * pitch)
+            w, mine = load(own, at), load(own_variance, at)
+            if ray_x.size:
+                a, b = load(ray_x, at), load(ray_y, at)
+            else:
+                a, b = (arange() + column - own_cx) * (1 / own_fx), splat((row - own_cy) / own_fy)
             farther = a * m[8] + b * m[9] + w * m[11] + m[10]  # the point's depth there, over its depth here
             nearer = 1.0 / farther
             x, y = (a * m[0] + b * m[1] + w * m[3] + m[2]) * nearer, (a * m[4] + b * m[5] + w * m[7] + m[6]) * nearer
             if gains.size:
                 squared = x * x + y * y
                 place = clip(squared / (squared + 1.0) * TABLE, 0.0, TABLE)
-                low, high = gather_pairs(gains, 0, 0, splat(0.0), place)
+                low, high = gather_pairs(gains, place)
                 gain = low + (high - low) * (place - floor(place)) + (y * p1 + x * p2) * 2.0
                 x, y = x * gain + squared * p2, y * gain + squared * p1
             u, v = x * fx + cx, y * fy + cy
@@ -199,8 +189,10 @@ def _reproject(
             facing = 1.0 - (nx * m[12] + ny * m[13] + nz * m[14])  # the plane's distance there, over that here
             leverage = farther * clip(facing, 0.5, 2.0)  # how far w must move to close a gap of 1 there
 
-            theirs, beside = gather_pairs(other_variance, other_origin, other_pitch, v + 0.5, u)
-            theirs = where(theirs, theirs, beside)
+            seen, theirs = corners(other, other_variance, other_layout, u, v, visible, row_step * other_pitch)
+            guides = (
+                corners(other_guide, other_variance, other_layout, u, v, visible, 0)[0] if other_guide.size else seen
+            )
             steep = (absolute(du) + absolute(dv)) * (1.5 / SPAN)
             reach = (mine * nearer * nearer + theirs) * (
                 SAME_GUIDES if other_guide.size else SAME_SURFACE
@@ -208,19 +200,10 @@ def _reproject(
             if loss_width:
                 reach += expected * expected * NEARBY**2
             share, gap = splat(0.0), splat(0.0)
-            for below in range(2):
-                part = down if below else 1.0 - down
-                if any_lane(part - 1e-3):  # rectified cameras land on whole rows
-                    left, right = gather_pairs(other, other_origin + below * other_pitch, other_pitch, v, u)
-                    left_gap, right_gap = left - expected, right - expected
-                    if other_guide.size:
-                        left, right = gather_pairs(other_guide, other_origin + below * other_pitch, other_pitch, v, u)
-                    left = where(
-                        minimum(left, reach - (left - expected) * (left - expected)), part - part * across, 0.0
-                    )
-                    right = where(minimum(right, reach - (right - expected) * (right - expected)), part * across, 0.0)
-                    share += left + right
-                    gap += left * left_gap + right * right_gap
+            for k in range(4):
+                part = (down if k // 2 else 1.0 - down) * (across if k % 2 else 1.0 - across)
+                part = where(minimum(guides[k], reach - (guides[k] - expected) * (guides[k] - expected)), part, 0.0)
+                share, gap = share + part, gap + part * (seen[k] - expected)
             reached = minimum(visible, theirs)
             visible = minimum(reached, minimum(share - 0.3, facing - 0.15))
             residual, theirs = (
