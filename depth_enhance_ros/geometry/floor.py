@@ -76,7 +76,8 @@ def _refit(points: Array, plane: Array, band: float, per_metre: float, offset: b
     for k in range(len(points)):
         u, v = points[k, 0], points[k, 1]
         w = points[k, 2] - plane[0] * u - plane[1] * v - plane[2] * offset
-        share = max(1 - w * w / (band * band + per_metre**2 * (u * u + v * v)), 0.0) ** 2
+        allowed = band * band + per_metre**2 * (u * u + v * v)
+        share = (max(1 - w * w / allowed, 0.0) * band * band / allowed) ** 2  # or a few long steps would set the slope
         n, x, y, z = n + share, x + share * u * offset, y + share * v * offset, z + share * w * offset
         xx, xy, yy = xx + share * u * u, xy + share * u * v, yy + share * v * v
         xz, yz = xz + share * u * w, yz + share * v * w

@@ -50,6 +50,14 @@ def test_the_floor_is_found_however_the_camera_is_mounted_and_tf_is_off(
     assert floor.offset[2] == pytest.approx(level, abs=0.004)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_far_clutter_at_the_horizon_does_not_tilt_the_floor(seed):
+    rng, pose = np.random.default_rng(seed), mount(0.6, 8, 10)
+    clutter = np.kron(rng.choice([2.2, 7.0, 15.0], (24, 32)), np.ones((10, 10)))
+    depth = np.where((floor := ground(pose)) < 2.2, floor, clutter).astype(np.float32)
+    assert FloorTracker().follow(CAMERA, depth, pose, 0.0).offset == pytest.approx((0, 0, 0), abs=0.003)
+
+
 def test_the_offset_says_how_to_mend_the_mount():
     right, ahead, _ = FloorTracker().follow(CAMERA, ground(mount(0.5, 31)), mount(0.5, 30), 0.0).offset
     assert (np.degrees(right), np.degrees(ahead)) == pytest.approx((0, 1), abs=0.05)
