@@ -71,11 +71,8 @@ def _join(inputs: Array, own: Array, trust: Array, sums: Array, means: Array, jo
         weight, shared = inputs[n, USABLE] * _weight(trust[n, 0]), sums[n // across + 1, n % across + 1]
         for k in range(CONTEXT):
             shared[k] = weight * own[n, k]
-        shared[CONTEXT], shared[CONTEXT + 1], shared[SHARED] = (
-            weight * inputs[n, LEVEL],
-            weight * inputs[n, NEARNESS],
-            weight,
-        )
+        shared[CONTEXT], shared[CONTEXT + 1] = weight * inputs[n, LEVEL], weight * inputs[n, NEARNESS]
+        shared[SHARED] = weight
         for k in range(SHARED + 1):
             means[1, k] += shared[k]
     for n in range(len(own)):
@@ -135,11 +132,7 @@ def _multiply(inputs: Array, weights: Array, least: float, out: Array) -> None:
             a = b = c = d = load(weights, column)
             for k in range(size):
                 row = load(weights, (k + 1) * width + column)
-                a, b, c, d = (
-                    a + row * inputs[top, k],
-                    b + row * inputs[i, k],
-                    c + row * inputs[j, k],
-                    d + row * inputs[m, k],
-                )
+                a, b = a + row * inputs[top, k], b + row * inputs[i, k]
+                c, d = c + row * inputs[j, k], d + row * inputs[m, k]
             for place, value in ((top, a), (i, b), (j, c), (m, d)):
                 store(out, place * width + column, maximum(value, splat(least)))

@@ -14,9 +14,9 @@ from depth_enhance_ros.enhance.refine.patches import Frame
 from depth_enhance_ros.enhance.refine.residuals import _Surface
 from depth_enhance_ros.enhance.view import View
 from depth_enhance_ros.evaluate.render import Plane, pose, render
-from depth_enhance_ros.evaluate.rigs import WORKCELL, cloud_error, miscalibrated, ring
 from depth_enhance_ros.evaluate.scenes import STEREO, Scene
 from depth_enhance_ros.sensor.simulate import corrupt
+from tools.benchmarks.workcell import WORKCELL, cloud_error, miscalibrated, ring
 
 ring = cache(ring)
 CAMERA, SHAPE = ring(4).rig.cameras[0], (240, 320)

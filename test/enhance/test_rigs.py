@@ -11,9 +11,9 @@ from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
 from depth_enhance_ros.enhance.overlap import MAX_PARTNERS, with_partners
 from depth_enhance_ros.enhance.view import View
 from depth_enhance_ros.evaluate.render import pose, render
-from depth_enhance_ros.evaluate.rigs import WORKCELL, ring
 from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.sensor.simulate import corrupt
+from tools.benchmarks.workcell import WORKCELL, ring
 
 ring = cache(ring)
 PAPER, WALL, EYE = Sensor.load("paper"), np.full((240, 320), 2.0, np.float32), np.eye(4)

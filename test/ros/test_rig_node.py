@@ -11,7 +11,6 @@ from scipy.spatial.transform import Rotation
 from streams import LENS, START, WALL, transform
 
 from depth_enhance_ros import Camera
-from depth_enhance_ros.evaluate.rigs import miscalibrated, ring
 from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.formats.files.corrections import read_corrections
 from depth_enhance_ros.formats.messages.camera_info import pinhole_info
@@ -20,6 +19,7 @@ from depth_enhance_ros.formats.units import to_units
 from depth_enhance_ros.sensor.simulate import corrupt
 from depth_enhance_ros.stream.placement.lookup import Lookup
 from depth_enhance_ros.stream.placement.transforms import TransformBuffer
+from tools.benchmarks.workcell import miscalibrated, ring
 
 rclpy = pytest.importorskip("rclpy")
 

@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 from streams import LENS, WALL, Stream
 
 from depth_enhance_ros import Camera
-from depth_enhance_ros.evaluate.rigs import miscalibrated, ring
 from depth_enhance_ros.geometry.cloud import back_project
 from depth_enhance_ros.geometry.poses import pose_matrix
 from depth_enhance_ros.stream.outputs.messages import POINTS
 from depth_enhance_ros.stream.placement.lenses import RECTIFIED
 from depth_enhance_ros.stream.placement.lookup import NO_STATIC
 from depth_enhance_ros.stream.settings.topics import DEPTH
+from tools.benchmarks.workcell import miscalibrated, ring
 
 HERE, BEHIND, BESIDE = [0, 0, 0, 0, 0, 0, 1], [0, 0, -0.5, 0, 1, 0, 0], [0.2, 0, 0, 0, 0, 0, 1]
 THREE = {"cameras": "front rear side", "rear__pose": BEHIND, "side__pose": BESIDE}

@@ -14,13 +14,13 @@ from PIL import Image
 
 from depth_enhance_ros import Camera, Enhancer, Result, Rig, Sensor
 from depth_enhance_ros.common.arrays import Array, Depth
-from depth_enhance_ros.evaluate.rigs import cloud_error, miscalibrated, ring
 from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.geometry.camera import project
 from depth_enhance_ros.geometry.cloud import back_project
 from depth_enhance_ros.sensor.simulate import corrupt
 
 from .timing import enhancing, take_turns
+from .workcell import cloud_error, miscalibrated, ring
 
 FRAMES = 30
 SAME_SURFACE = 0.05  # metres

@@ -13,6 +13,7 @@ SAMPLES = 16_000  # pixels, in whole rows
 # Widths of the robust loss, in standard deviations of a residual: wide at first, to find surfaces that lie far apart.
 JUDGING, LOSS_WIDTHS = 3.0, (12.0, 6.0, 3.0, 3.0, 3.0, 3.0, 3.0)
 CONVERGED = 2.0  # the chi-square of a step that is not worth another
+CLEARLY = 1.05  # times the inliers. Where only large residuals called for a search, it must find that many
 
 
 def align(
@@ -40,11 +41,8 @@ def align(
 
     moved = np.zeros(UNKNOWNS)
     trials = [solve(starts[0], JUDGING, moved)]
-    if (
-        trials[0][1] < max(significant, least**2 * trials[0][2] / redundancy)
-        and trials[0][3] < 1.1
-        and (trials[0][2] > 0 or not starts[1:])
-    ):
+    slight = trials[0][1] < max(significant, least**2 * trials[0][2] / redundancy)
+    if slight and trials[0][3] < 1.1 and (trials[0][2] > 0 or not starts[1:]):
         return starts[0]
     trials += [solve(start, JUDGING, moved) for start in starts[1:]]
     best = max(range(len(starts)), key=lambda k: trials[k][2])
@@ -54,6 +52,8 @@ def align(
         alignment, moved = _stepped(alignment, step), moved + step
         if gain < CONVERGED and width == JUDGING:
             break
+    if slight and reached < CLEARLY * trials[0][2]:
+        return starts[0]
     return alignment if reached >= 0.98 * inliers else starts[best]
 
 

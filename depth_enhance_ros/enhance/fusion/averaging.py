@@ -43,14 +43,10 @@ class Averager:
         changes.find(own, residual, weight, rate, tolerance)
         self._outputs = self._outputs[2:] + self._outputs[:2]
         reading, variance = self._outputs[:2]
-        blocks = (
-            changes.mismatch,
-            changes.scatter,
-            changes.surroundings if hold else changes.surroundings[:0],
-            changes.layout,
-        )
-        images = own.reading, own.variance, residual, weight, reading, variance, layout
-        workers.split(partial(_average, *images, *blocks, own.view.terms, (OUTLYING * tolerance) ** -2), layout[0])
+        by_block = changes.mismatch, changes.scatter, changes.surroundings if hold else changes.surroundings[:0]
+        images, of_outlier = (own.reading, own.variance, residual, weight), (OUTLYING * tolerance) ** -2
+        arguments = images, by_block, (layout, changes.layout), own.view.terms, of_outlier, reading, variance
+        workers.split(partial(_average, *arguments), layout[0])
         return replace(own, reading=reading, variance=variance, guide=None)
 
 
@@ -64,23 +60,18 @@ def of_blocks(image: Array, layout: Layout, row: int, column: int) -> Vector:
 
 @lean_kernel
 def _average(
-    own: Array,
-    own_variance: Array,
-    residual: Array,
-    weight: Array,
-    reading: Array,
-    variance: Array,
-    layout: Layout,
-    mismatch: Array,
-    scatter: Array,
-    surroundings: Array,
-    blocks: Layout,
+    images: tuple[Array, ...],
+    by_block: tuple[Array, ...],
+    layouts: tuple[Layout, Layout],
     terms: Terms,
     of_outlier: float,
+    reading: Array,
+    variance: Array,
     first: int,
     last: int,
 ) -> None:
-    _, width, pitch, origin = layout
+    (own, own_variance, residual, weight), (mismatch, scatter, surroundings) = images, by_block
+    (_, width, pitch, origin), blocks = layouts
     for row in range(first, last):
         for column in range(0, width, WIDTH):
             at = origin + row * pitch + column

@@ -26,9 +26,8 @@ MEDIAN = 0.455  # of a chi-square
 # earlier frames count as of another scene.
 UNLIKE, MOVED, ANOTHER = 0.1, 0.15, 0.25
 LINGERING = 0.3  # the share of a mismatch that counts in the next frame too, as a part of the old value may be left
-CLIPPED = (
-    3.5  # times the scatter, that a block's mean square counts as at most. What moves would raise its own threshold
-)
+CLIPPED = 3.5  # times the scatter, that a block's mean square counts as at most. What moves would raise its own bar
+TREND = 0.6  # the share of a shift's evidence that is carried to the next frame. What moves goes on in one direction
 NOISIER = 1.4  # scatter beyond this is more noise than the sensor's
 NOISIEST = 10.0  # the most scatter, as a variance, that is taken for noise
 
@@ -42,10 +41,11 @@ class Changes:
         # what the variances predict; and the surroundings that a pixel must match to be held, with -1 for any.
         self.mismatch, self.scatter, self.surroundings, self._worst, self._tests = new_images(self.layout, 5)
         self._sums, self._spare = aligned(2, CHANNELS, self.scatter.size)
+        self._shifts = aligned(len(LAGS) + 1, 2, self.scatter.size)  # in standard errors, by width and axis
         self.forget()
 
     def forget(self) -> None:
-        self.scatter[:], self.mismatch[:] = 1, 0
+        self.scatter[:], self.mismatch[:], self._shifts[-2:] = 1, 0, 0
 
     def find(self, own: Observation, residual: Array, weight: Array, rate: float, tolerance: float) -> None:
         """`scatter` moves towards this frame's by `rate`. `tolerance` multiplies the differences that pass."""
@@ -53,7 +53,7 @@ class Changes:
         _block_sums(own.reading, own.variance, residual, weight, own.layout, layout, sums)
         _slopes(sums, layout, self.scatter, spare)
         self._worst[:] = 0
-        for lag in (0, *LAGS):
+        for lag, shifts in zip((0, *LAGS), self._shifts, strict=True):
             if lag:
                 _blur(sums, layout, lag, spare)
                 width += (lag * BLOCK) ** 2 / 2
@@ -64,14 +64,8 @@ class Changes:
             some = some[some.searchsorted(0, "right") :]
             measured = float(some[some.size // 2]) / MEDIAN if some.size else 0.0
             variance = min(max(measured, model), MOST_OVER_MODEL * model + WAVES) * tolerance**2
-            _judge(
-                sums,
-                self.scatter,
-                tests,
-                1 / (variance * OFFSET**2),
-                (lag > 2) / (model * (SHIFT * tolerance) ** 2),
-                self._worst,
-            )
+            factors = 1 / (variance * OFFSET**2), (lag > 2) / (model * (SHIFT * tolerance) ** 2), TREND * (rate > 0)
+            _judge(sums, self.scatter, tests, factors, shifts, self._worst)
             if lag == LAGS[1]:
                 _surroundings(sums, self.surroundings)
         _conclude(sums, self._worst, layout, rate, self.mismatch, self.scatter)
@@ -99,12 +93,8 @@ def _column_sums(
         w, mine, theirs, difference = load(own, at), load(variance, at), load(weight, at), load(residual, at)
         both = minimum(w, theirs) > 0.0
         z = difference * sqrt(where(both, theirs / (theirs * mine + 1.0), 0.0))
-        shared, total, square, different = (
-            shared + both,
-            total + z,
-            square + z * z,
-            different + where(w, theirs < 0.0, 0.0),
-        )
+        shared, total, square = shared + both, total + z, square + z * z
+        different += where(w, theirs < 0.0, 0.0)
         dropped += where(w, 0.0, theirs > 0.0)
         value, spread, at = value + both * (w + difference), spread + both * mine, at + pitch
     return shared, total, square, value, different, dropped, spread
@@ -123,9 +113,8 @@ def _block_sums(
             c = _column_sums(own, variance, residual, weight, at + 2 * WIDTH, fine[2])
             d = _column_sums(own, variance, residual, weight, at + 3 * WIDTH, fine[2])
             for k in range(SLOPES + 1):
-                store(
-                    sums, k * size + origin + row * pitch + column, _quarters(a[k], b[k], c[k], d[k]) * (1 / BLOCK**2)
-                )
+                mean = _quarters(a[k], b[k], c[k], d[k]) * (1 / BLOCK**2)
+                store(sums, k * size + origin + row * pitch + column, mean)
 
 
 @lean_kernel
@@ -168,16 +157,22 @@ def _offsets(sums: Array, scatter: Array, out: Array) -> None:
 
 
 @lean_kernel
-def _judge(sums: Array, scatter: Array, offsets: Array, of_offset: float, of_shift: float, worst: Array) -> None:
+def _judge(
+    sums: Array, scatter: Array, offsets: Array, factors: tuple[float, ...], shifts: Array, worst: Array
+) -> None:
     """A sideways shift shows as residuals that go with the slope, as when a gripper moves with the camera."""
-    size = worst.size
+    (of_offset, of_shift, trend), size = factors, worst.size
     for at in range(0, size, WIDTH):
         found = maximum(load(worst, at), load(offsets, at) * of_offset)
-        for place in range(SLOPES * size + at, CHANNELS * size if of_shift else 0, 3 * size):
+        for axis in range(2 if of_shift else 0):
+            place = (SLOPES + 3 * axis) * size + at
             mean = load(sums, place) / maximum(load(sums, at), 0.05)  # a shift of a plane is an offset
             product = load(sums, place + 2 * size) - mean * load(sums, RESIDUAL * size + at)
             variance = (load(sums, place + size) - mean * load(sums, place) + 0.1) * noisier(load(scatter, at))
-            found = maximum(found, product * product * of_shift / variance)
+            now = product * sqrt(of_shift / variance)
+            shift = clip(load(shifts, axis * size + at), -1.0, 1.0) * trend + now * (1 - trend * trend) ** 0.5
+            store(shifts, axis * size + at, shift)
+            found = maximum(found, maximum(now * now, shift * shift))
         store(worst, at, found)
 
 

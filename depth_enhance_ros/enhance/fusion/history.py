@@ -23,6 +23,7 @@ FIXED = 0.1  # of the variance, that is taken to stay however much the readings 
 # The chi-squares at which the camera counts as moved, and as moving on. Chance gives about 3, and 10 in 1% of frames.
 # A motion that is only noise would misplace all earlier frames at once; a lag smears edges.
 MOVED, STILL_MOVING = 19.0, 6.0
+STARTED = 0.3  # standard deviations. A still camera's slow errors move its surfaces by nearly that
 WHITE = 2.4  # times those for white noise, under which chance gives that much more
 
 
@@ -77,7 +78,7 @@ class History:
         if own.view.pose is not earlier.view.pose and np.abs(own.view.pose - earlier.view.pose).max() > 1e-3:
             starts.append(Alignment(own.view.pose_in(earlier.view)))
         significant = (STILL_MOVING if moving else MOVED) * (1 + (WHITE - 1) * max(1 - own.view.correlation, 0))
-        return align(own, earlier, starts, PLAUSIBLE, significant)
+        return align(own, earlier, starts, PLAUSIBLE, significant, 0.0 if moving else STARTED)
 
 
 @lean_kernel

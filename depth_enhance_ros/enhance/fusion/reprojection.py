@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -37,6 +36,7 @@ SPAN = 16  # pixels over which normals are taken
 UNKNOWNS = 8  # three angles, three shifts, a depth scale and a disparity offset
 SUMS = (UNKNOWNS + 1) * (UNKNOWNS + 2) // 2 + 1
 IDENTITY = np.eye(4)
+Images = tuple[Array, Array, Array, Layout]  # an observation for kernels: its reading, guide and variance
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,10 @@ class Reprojection:
         self._lenses = *lens(theirs), p1, p2, *lens(mine), min(angles[0] / angles[1], 1.0)
         guide = own.reading if own.guide is None else own.guide
         other_guide = guide[:0] if own.guide is None or other.guide is None else other.guide
-        here: Any = own.reading, guide, own.variance, own.layout
+        here = own.reading, guide, own.variance, own.layout
         there = other.reading, other_guide, other.variance, other.layout
-        self._subtract = partial(_subtract, *here, other.reading, other.variance)
-        self._run: Callable[..., None] = partial(_reproject, *here, *padded_rays(mine, own.layout), *there, gains)
+        self._subtract = partial(_subtract, here, there)
+        self._run: Callable[..., None] = partial(_reproject, here, there, (*padded_rays(mine, own.layout), gains))
 
     def residuals(self, alignment: Alignment, residual: Array, weight: Array, first: int, last: int) -> None:
         """What the other observation reads less what this one does, and 1 / the other's variance.
@@ -90,19 +90,8 @@ _SYMMETRIC = SUMS * WIDTH + np.array(
 
 
 @lean_kernel
-def _subtract(
-    reading: Array,
-    own: Array,
-    own_variance: Array,
-    layout: Layout,
-    other: Array,
-    variance: Array,
-    residual: Array,
-    weight: Array,
-    first: int,
-    last: int,
-) -> None:
-    _, width, pitch, origin = layout
+def _subtract(here: Images, there: Images, residual: Array, weight: Array, first: int, last: int) -> None:
+    (reading, own, own_variance, (_, width, pitch, origin)), other, variance = here, there[0], there[2]
     for row in range(first, last):
         for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
             w, seen, theirs = load(own, at), load(other, at), load(variance, at)
@@ -121,17 +110,9 @@ def _slope(before: Vector, w: Vector, after: Vector) -> tuple[Vector, Vector]:
 
 @lean_kernel
 def _reproject(
-    reading: Array,
-    own: Array,
-    own_variance: Array,
-    layout: Layout,
-    ray_x: Array,
-    ray_y: Array,
-    other: Array,
-    other_guide: Array,
-    other_variance: Array,
-    other_layout: Layout,
-    gains: Array,
+    here: Images,
+    there: Images,
+    tables: tuple[Array, ...],
     numbers: Array,
     loss_width: float,
     residuals: Array,
@@ -141,9 +122,9 @@ def _reproject(
     row_step: int,
 ) -> None:
     """With a `loss_width`, the two outputs are the normal equations' sums: lane by lane, and in total."""
-    _, width, pitch, origin = layout
-    other_height, other_width, other_pitch, _ = other_layout
-    m, scale, offset = numbers, numbers[15], numbers[16]
+    (reading, own, own_variance, layout), (other, other_guide, other_variance, other_layout) = here, there
+    (_, width, pitch, origin), (other_height, other_width, other_pitch, _) = layout, other_layout
+    (ray_x, ray_y, gains), m, scale, offset = tables, numbers, numbers[15], numbers[16]
     fx, fy, cx, cy, p1, p2 = m[17], m[18], m[19], m[20], m[21], m[22]
     own_fx, own_fy, own_cx, own_cy, density = m[23], m[24], m[25], m[26], m[27]
     for row in range(first, last, row_step):
@@ -190,13 +171,12 @@ def _reproject(
             leverage = farther * clip(facing, 0.5, 2.0)  # how far w must move to close a gap of 1 there
 
             seen, theirs = corners(other, other_variance, other_layout, u, v, visible, row_step * other_pitch)
-            guides = (
-                corners(other_guide, other_variance, other_layout, u, v, visible, 0)[0] if other_guide.size else seen
-            )
+            guides = seen
+            if other_guide.size:
+                guides = corners(other_guide, other_variance, other_layout, u, v, visible, 0)[0]
             steep = (absolute(du) + absolute(dv)) * (1.5 / SPAN)
-            reach = (mine * nearer * nearer + theirs) * (
-                SAME_GUIDES if other_guide.size else SAME_SURFACE
-            ) ** 2 + steep * steep
+            sigmas = SAME_GUIDES if other_guide.size else SAME_SURFACE
+            reach = (mine * nearer * nearer + theirs) * sigmas**2 + steep * steep
             if loss_width:
                 reach += expected * expected * NEARBY**2
             share, gap = splat(0.0), splat(0.0)
@@ -206,10 +186,8 @@ def _reproject(
                 share, gap = share + part, gap + part * (seen[k] - expected)
             reached = minimum(visible, theirs)
             visible = minimum(reached, minimum(share - 0.3, facing - 0.15))
-            residual, theirs = (
-                where(visible, gap * leverage / share + (w - load(reading, at)), 0.0),
-                theirs * leverage * leverage,
-            )
+            residual = where(visible, gap * leverage / share + (w - load(reading, at)), 0.0)
+            theirs *= leverage * leverage
             if not loss_width:
                 share *= share  # a part of the four pixels is off centre, which on a slope is an error
                 store(residuals, at, residual)

@@ -130,10 +130,8 @@ def finish_pixels(
                 store(rows, spare, z)
                 store(rows, spare + WIDTH, z * z * load(rows, at + ERROR * pitch))
                 for k in range(width - column):
-                    depth[ahead - 1, column + k], sigma[ahead - 1, column + k] = (
-                        rows[spare + k],
-                        rows[spare + WIDTH + k],
-                    )
+                    depth[ahead - 1, column + k] = rows[spare + k]
+                    sigma[ahead - 1, column + k] = rows[spare + WIDTH + k]
 
 
 @lean_kernel
@@ -149,12 +147,8 @@ def _nearest(coarse: Array, shape: Shape, row: int, column: int, node: Vector, n
 
 @lean_kernel
 def _adjusted(log: Vector, weights: Array, k: int, detail: Vector, surface: Vector) -> Vector:
-    return (
-        log
-        + load_splat(weights, k)
-        + detail * load_splat(weights, GROUP + k)
-        + surface * load_splat(weights, 2 * GROUP + k)
-    )
+    log += load_splat(weights, k)
+    return log + detail * load_splat(weights, GROUP + k) + surface * load_splat(weights, 2 * GROUP + k)
 
 
 @lean_kernel

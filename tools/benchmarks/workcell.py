@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..common.arrays import Array
-from ..enhance.result import Result
-from ..geometry.camera import Camera
-from ..geometry.cloud import back_project
-from ..geometry.rig import Rig
-from .render import Ball, Box, Plane, Rod, pose, render
-from .scenes import FOCAL_PER_WIDTH, Scene
+from depth_enhance_ros.common.arrays import Array
+from depth_enhance_ros.enhance.result import Result
+from depth_enhance_ros.evaluate.render import Ball, Box, Plane, Rod, pose, render
+from depth_enhance_ros.evaluate.scenes import FOCAL_PER_WIDTH, Scene
+from depth_enhance_ros.geometry.camera import Camera
+from depth_enhance_ros.geometry.cloud import back_project
+from depth_enhance_ros.geometry.rig import Rig
 
 RADIUS, HEIGHT, ARC = 1.2, 0.8, 150.0  # metres, metres and degrees
 # Things on a floor, in the corner of a room. y points down.
