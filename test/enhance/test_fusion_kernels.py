@@ -60,7 +60,7 @@ def test_blocks_hold_the_means_of_their_pixels_and_are_blurred_without_a_border(
     residual, theirs = rng.normal(0, 0.004, shape), rng.choice([0, -1, 1e5, 2e5, 3e5], shape)
     shared, found = (w > 0) & (theirs > 0), Changes(own.layout)
     z = residual * np.sqrt(np.where(shared, theirs / (theirs * mine + 1), 0))
-    parts = shared, z, z * z, shared * (w + residual), (w > 0) & (theirs < 0), (w == 0) & (theirs > 0)
+    parts = shared, z, z * z, w + shared * residual / 2, (w > 0) & (theirs < 0), (w == 0) & (theirs > 0), w > 0
     expected = [blocks(1.0 * each) for each in parts]
     sums, images = found._sums, [padded(each, own.layout) for each in (residual, theirs)]
     changes._block_sums(own.reading, own.variance, *images, own.layout, found.layout, sums)
@@ -69,7 +69,7 @@ def test_blocks_hold_the_means_of_their_pixels_and_are_blurred_without_a_border(
             changes._blur(sums, found.layout, lag, found._spare)
             taps = np.bincount([0, lag, lag, 2 * lag]) / 4
             expected = [ndimage.convolve(each, np.outer(taps, taps), mode="constant") for each in expected]
-        np.testing.assert_allclose([pixels(each, found.layout) for each in sums[:6]], expected, atol=1e-5)
+        np.testing.assert_allclose([pixels(each, found.layout) for each in sums[:7]], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("distortion", LENSES)

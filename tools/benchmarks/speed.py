@@ -23,7 +23,6 @@ SETTLING, FRAMES = 10, 6
 CASES: dict[str, dict[str, Any]] = {
     "one thread": {},
     "sensor auto": {"assumed": "auto"},
-    "with sigma": {"sigma": True},
     "temporal, against both of its filters": {"temporal": True},
     "temporal, moving": {"temporal": True, "moving": True},
     "decimate 2": {"decimate": 2},
@@ -41,7 +40,6 @@ def measure(
     runs: int,
     sensor: Sensor = STEREO,
     assumed: str = "",
-    sigma: bool = False,
     moving: bool = False,
     cameras: int = 2,
     scale: float = 1.0,
@@ -57,7 +55,7 @@ def measure(
     rig = scene.rig if cameras == 2 else Rig.single(camera)
     options.setdefault("threads", 1)
     enhancer = Enhancer(Sensor.load(assumed) if assumed else sensor, rig, **options)
-    contenders = [enhancing(enhancer, frames, sigma), librealsense(frames, options.get("temporal", False))]
+    contenders = [enhancing(enhancer, frames), librealsense(frames, options.get("temporal", False))]
     ours, theirs = 1000 * take_turns(contenders, runs, SETTLING)
     ratios = f"{np.median(ours / theirs):8.2f}{ours.sum() / theirs.sum():12.2f}"
     return f"{np.median(ours):10.1f}{np.median(theirs):16.1f}{ratios}"

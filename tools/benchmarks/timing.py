@@ -27,13 +27,8 @@ def take_turns(contenders: Sequence[Contender], runs: int, settling: int = 0, cp
     return seconds[:, settling:]
 
 
-def enhancing(enhancer: Enhancer, frames: Frames, sigma: bool = False) -> Contender:
-    def work(views: Sequence[Depth]) -> None:
-        result = enhancer.enhance_all(views)
-        for camera in range(len(views) if sigma else 0):
-            result.sigma(camera)
-
-    return lambda turn: partial(work, frames[turn % len(frames)])
+def enhancing(enhancer: Enhancer, frames: Frames) -> Contender:
+    return lambda turn: partial(enhancer.enhance_all, frames[turn % len(frames)])
 
 
 def librealsense(frames: Frames, temporal: bool = False) -> Contender:

@@ -8,7 +8,7 @@ from ...common.jit import lean_kernel
 from ...sensor.terms import Terms, variance_at
 from ...simd.memory import load, store
 from ...simd.padded import Layout, new_images
-from ...simd.vector import WIDTH, Vector, absolute, maximum, minimum, splat, where, zip_low
+from ...simd.vector import WIDTH, Vector, maximum, minimum, splat, where, zip_low
 from ..workers import Workers
 from .changes import BLOCK, Changes, noisier
 from .observation import Observation
@@ -16,7 +16,7 @@ from .reprojection import Alignment, Reprojection
 
 OUTLYING = 3.6  # standard deviations at which a pixel of the other observation is worth one reading at most
 MAX_READINGS = 24.0  # more would make the mean slow to follow a change smaller than the noise
-LEVEL = 0.04  # of the depth, within which a pixel that dropped out belongs to its surroundings
+LEVEL = 0.04  # of the depth. A pixel that dropped out, and was nearer than its surroundings by more, may have left
 HELD = 2  # frames, each of which adds a reading's variance
 
 
@@ -86,7 +86,7 @@ def _average(
             if surroundings.size:
                 dropped, one = where(w, 0.0, theirs), variance_at(terms, difference, splat(1.0))
                 around = of_blocks(surroundings, blocks, row, column)
-                fits = where(around < 0.0, 1.0, around * LEVEL - absolute(difference - around))
+                fits = where(around < 0.0, 1.0, around * (1 + LEVEL) - difference)
                 held = minimum(minimum(dropped * one - 1 / (HELD + 0.05), 1.0 - doubt), fits)
                 mean, left = where(held, difference, mean), where(held, one + 1.0 / theirs, left)
             store(reading, at, mean)

@@ -12,11 +12,11 @@ from .observation import Observation
 BLOCK = 4  # pixels along a side
 LAGS = 1, 2, 4, 8  # blocks, of the blurs that follow each other
 # By block: the share of its pixels that both saw as one surface; the sums of their residuals in standard deviations,
-# of the squares of those, and of the other's inverse depths; the shares that saw another surface, and that only the
-# other saw. Then for each axis a slope, its square, and its product with the residual.
-SHARED, RESIDUAL, SQUARE, VALUE, DIFFERENT, DROPPED, SLOPES = range(7)
+# and of the squares of those; the sum of its inverse depths; the shares that saw another surface, that only the other
+# saw, and that this one saw. Then for each axis a slope, its square, and its product with the residual.
+SHARED, RESIDUAL, SQUARE, VALUE, DIFFERENT, DROPPED, SEEN, SLOPES = range(8)
 CHANNELS = SLOPES + 6
-OFFSET, SHIFT = 3.6, 3.6  # standard errors at which the other observation is worth one reading at most
+OFFSET, SHIFT = 3.6, 2.6  # standard errors at which the other observation is worth one reading at most
 STEEP = 8.0  # standard deviations between a block's neighbours. More counts as this, so that no edge decides alone
 # Real noise has long waves, so the pooled residuals' variance is measured. It may be this many times what the
 # correlation predicts, and this much more.
@@ -24,10 +24,11 @@ MOST_OVER_MODEL, WAVES = 4.0, 0.1
 MEDIAN = 0.455  # of a chi-square
 # From these shares of pixels that saw another surface: the scatter is not taken for noise, nothing is held, and the
 # earlier frames count as of another scene.
-UNLIKE, MOVED, ANOTHER = 0.1, 0.15, 0.25
+UNLIKE, MOVED, ANOTHER = 0.1, 1.0, 0.25
+SHADOW = 0.15  # dropped pixels over shared ones, from which a gap is too wide for a rim's flicker
 LINGERING = 0.3  # the share of a mismatch that counts in the next frame too, as a part of the old value may be left
 CLIPPED = 3.5  # times the scatter, that a block's mean square counts as at most. What moves would raise its own bar
-TREND = 0.6  # the share of a shift's evidence that is carried to the next frame. What moves goes on in one direction
+TREND = 0.8  # the share of a shift's evidence that is carried to the next frame. What moves goes on in one direction
 NOISIER = 1.4  # scatter beyond this is more noise than the sensor's
 NOISIEST = 10.0  # the most scatter, as a variance, that is taken for noise
 
@@ -38,7 +39,7 @@ class Changes:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout_of((-(-layout[0] // BLOCK), -(-layout[1] // BLOCK)), LAGS[-1] + WIDTH)
         # The variance that a mismatch adds to the other observation, in readings; the residuals' mean square, over
-        # what the variances predict; and the surroundings that a pixel must match to be held, with -1 for any.
+        # what the variances predict; and the surroundings that a held pixel must not stand before, with -1 for any.
         self.mismatch, self.scatter, self.surroundings, self._worst, self._tests = new_images(self.layout, 5)
         self._sums, self._spare = aligned(2, CHANNELS, self.scatter.size)
         self._shifts = aligned(len(LAGS) + 1, 2, self.scatter.size)  # in standard errors, by width and axis
@@ -88,16 +89,16 @@ def _quarters(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
 def _column_sums(
     own: Array, variance: Array, residual: Array, weight: Array, at: int, pitch: int
 ) -> tuple[Vector, ...]:
-    shared = total = square = different = dropped = value = spread = splat(0.0)
+    shared = total = square = different = dropped = seen = value = spread = splat(0.0)
     for _ in range(BLOCK):
         w, mine, theirs, difference = load(own, at), load(variance, at), load(weight, at), load(residual, at)
         both = minimum(w, theirs) > 0.0
         z = difference * sqrt(where(both, theirs / (theirs * mine + 1.0), 0.0))
         shared, total, square = shared + both, total + z, square + z * z
         different += where(w, theirs < 0.0, 0.0)
-        dropped += where(w, 0.0, theirs > 0.0)
-        value, spread, at = value + both * (w + difference), spread + both * mine, at + pitch
-    return shared, total, square, value, different, dropped, spread
+        dropped, seen = dropped + where(w, 0.0, theirs > 0.0), seen + (w > 0.0)
+        value, spread, at = value + w + both * difference * 0.5, spread + both * mine, at + pitch
+    return shared, total, square, value, different, dropped, seen, spread
 
 
 @lean_kernel
@@ -123,7 +124,8 @@ def _slopes(sums: Array, layout: Layout, scatter: Array, spare: Array) -> None:
     for at in range(origin, origin + height * pitch, WIDTH):
         shared, most = maximum(load(sums, at), 1e-9), maximum(load(scatter, at), 1.0) * CLIPPED
         store(sums, SQUARE * size + at, minimum(load(sums, SQUARE * size + at), shared * most))
-        store(spare, at, where(shared - 0.9, load(sums, VALUE * size + at) / shared, 0.0))
+        mean = load(sums, VALUE * size + at) / load(sums, SEEN * size + at)
+        store(spare, at, where(shared - 0.9, mean, 0.0))
         store(spare, size + at, sqrt(load(sums, SLOPES * size + at) / shared))
     for at in range(origin, origin + height * pitch, WIDTH):
         for axis in range(2):
@@ -181,7 +183,8 @@ def _surroundings(sums: Array, out: Array) -> None:
     """A rim that flickers may be held whatever lies beside it. A wide gap at an edge is the shadow of what moved."""
     for at in range(0, out.size, WIDTH):
         shared, dropped = load(sums, at), load(sums, DROPPED * out.size + at)
-        mean = where(minimum(dropped - shared * MOVED, shared - 0.01), load(sums, VALUE * out.size + at) / shared, -1.0)
+        mean = load(sums, VALUE * out.size + at) / load(sums, SEEN * out.size + at)
+        mean = where(minimum(dropped - shared * SHADOW, shared - 0.01), mean, -1.0)
         store(out, at, where(load(sums, DIFFERENT * out.size + at) - shared * MOVED, 0.0, mean))
 
 
