@@ -19,7 +19,7 @@ from .view import Estimate, View
 MAX_FACTOR = 8
 SAME_SURFACE = 4.5  # standard deviations
 SLOPE = 0.003  # and this share of the depth for each pixel of the block's side
-STANDS_OUT = 2.0  # standard deviations, from the blocks on both sides. The solver has removed the noise
+STANDS_OUT = 2.0  # standard deviations, from the blocks on both sides; twice that if the solver left the noise in
 MIN_PIXELS = 2  # of a thin part in a block; one alone is a stray reading
 
 
@@ -39,14 +39,14 @@ def check_decimation(shape: tuple[int, ...], factor: int) -> None:
         raise ValueError(f"decimate is {factor}, but the image is only {shape[1]}x{shape[0]}")
 
 
-def decimated(view: View, estimate: Estimate, factor: int) -> Estimate:
+def decimated(view: View, estimate: Estimate, factor: int, strength: float = 1.0) -> Estimate:
     """Rows and columns that make no whole block are left out."""
     height, width = (side // factor for side in estimate.depth.shape)
     depth, lines = np.empty((height, width), np.float32), np.ones((factor**2, -(-width // LINE) * LINE), np.float32)
     layout = layout_of((height, width))
-    main, near, far, spread = new_images(layout, 4)
-    _pool(estimate.depth, factor, view.terms, lines, layout, main, near, far, spread)
-    _choose(main, near, far, spread, layout, depth)
+    images = tuple(new_images(layout, 4))
+    _pool(estimate.depth, factor, view.terms, STANDS_OUT * max(2 - strength, 1.0), lines, layout, images)
+    _choose(images, layout, depth)
 
     def sigma() -> Depth:
         _pool_errors(estimate.depth, estimate.sigma(), factor, depth, out := np.empty_like(depth))
@@ -69,18 +69,10 @@ def _mean_around(lines: Array, column: int, centre: Vector, reach: Vector, least
 
 @kernel
 def _pool(
-    depth: Depth,
-    factor: int,
-    terms: Terms,
-    lines: Array,
-    layout: Layout,
-    main: Array,
-    near: Array,
-    far: Array,
-    spread: Array,
+    depth: Depth, factor: int, terms: Terms, margin: float, lines: Array, layout: Layout, out: tuple[Array, ...]
 ) -> None:
     """Each block's inverse depths: on its main surface, which is nearest to its mean; its nearest; and its farthest."""
-    (height, width, pitch, origin), (size, length) = layout, lines.shape
+    (height, width, pitch, origin), (size, length), (main, near, far, spread) = layout, lines.shape, out
     for row in range(height):
         for k in range(size):
             source, line = depth[row * factor + k // factor, k % factor :], lines[k]
@@ -97,13 +89,13 @@ def _pool(
             mean, typical, closest = total / count, splat(0.0), splat(1e9)
             for at in range(column, size * length, length):
                 w = load(lines, at)
-                miss = where(w, absolute(w - mean), 1e9)
+                miss = where(w, absolute(w - mean * 0.9 - most * 0.1), 1e9)  # a tie goes to the nearer
                 typical, closest = where(closest - miss, w, typical), minimum(miss, closest)
             sigma, at = sqrt(variance_at(terms, typical, splat(1.0))), origin + row * pitch + column
             store(main, at, _mean_around(lines, column, typical, sigma * SAME_SURFACE + typical * (SLOPE * factor), 1))
-            store(near, at, _mean_around(lines, column, most, sigma * STANDS_OUT + (most - mean) * 0.1, MIN_PIXELS))
-            store(far, at, _mean_around(lines, column, least, sigma * STANDS_OUT + (mean - least) * 0.1, MIN_PIXELS))
-            store(spread, at, sigma * STANDS_OUT)
+            store(near, at, _mean_around(lines, column, most, sigma * margin + (most - mean) * 0.1, MIN_PIXELS))
+            store(far, at, _mean_around(lines, column, least, sigma * margin + (mean - least) * 0.1, MIN_PIXELS))
+            store(spread, at, sigma * margin)
 
 
 @kernel
@@ -121,18 +113,19 @@ def _stands_out(main: Array, at: int, across: int, along: int, w: float, sign: f
 
 
 @kernel
-def _choose(main: Array, near: Array, far: Array, spread: Array, layout: Layout, out: Depth) -> None:
-    height, width, pitch, origin = layout
+def _choose(images: tuple[Array, ...], layout: Layout, out: Depth) -> None:
+    (main, near, far, spread), (height, width, pitch, origin) = images, layout
     for row in range(height):
         for column in range(width):
             at = origin + row * pitch + column
             chosen, margin = main[at], spread[at]
             for w, sign in ((far[at], -1.0), (near[at], 1.0)):  # what is near matters most
-                differs = w > 0 and sign * (w - main[at]) > margin / 4
-                if differs and (
-                    _stands_out(main, at, 1, pitch, w, sign, margin) or _stands_out(main, at, pitch, 1, w, sign, margin)
-                ):
-                    chosen = w
+                for across, along in ((1, pitch), (pitch, 1)):
+                    if w > 0 and sign * (w - main[at]) > margin / 4:
+                        # A far part that goes on past both of those blocks lies beside an edge, and is no gap.
+                        rim = max(far[at - 2 * across], far[at + 2 * across]) < w + margin
+                        rim &= sign < 0 and min(main[at - along], main[at + along]) > 0
+                        chosen = w if not rim and _stands_out(main, at, across, along, w, sign, margin) else chosen
             out[row, column] = 1 / chosen if chosen > 0 else np.nan
 
 

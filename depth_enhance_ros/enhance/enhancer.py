@@ -194,7 +194,7 @@ class Enhancer:
             estimate = fill_holes(
                 view, with_held(view, estimate, blocked) if self._histories else estimate, blocked, self._fill
             )
-        return decimated(view, estimate, self._decimate) if self._decimate > 1 else estimate
+        return decimated(view, estimate, self._decimate, self.strength) if self._decimate > 1 else estimate
 
     def _enhance_sides(self, depths: list[ArrayLike | None], stamp: float | None) -> Result:
         count = len(self._rig.cameras)

@@ -6,7 +6,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .vector import FLOATS, INT, INTS, VECTOR, WIDTH, broadcast, intrinsic
+from ..common.arrays import Array
+from ..common.jit import lean_kernel
+from .vector import FLOATS, INT, INTS, VECTOR, WIDTH, broadcast, intrinsic, splat
 
 
 def is_floats(kind: Any) -> bool:
@@ -83,3 +85,22 @@ def gather_pairs(_: Any, array: Any, places: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, sides)
 
     return (types.UniTuple(VECTOR, 2)(array, VECTOR), code) if is_floats(array) else None
+
+
+@lean_kernel
+def prefetch_channels(values: Array, at: int, pitch: int, count: int) -> None:
+    """The processor does not foresee reads that leap between channels, and would wait for memory half of the time."""
+    for k in range(count):
+        prefetch(values, at + k * pitch)
+
+
+@lean_kernel
+def copy_channels(source: Array, start: int, target: Array, end: int, count: int) -> None:
+    for k in range(0, count, WIDTH):
+        store(target, end + k, load(source, start + k))
+
+
+@lean_kernel
+def clear_channels(target: Array, start: int, count: int) -> None:
+    for k in range(start, start + count, WIDTH):
+        store(target, k, splat(0.0))

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import blotches
 
-from depth_enhance_ros.enhance.grid import network
+from depth_enhance_ros.enhance.grid import network, rims
 from depth_enhance_ros.enhance.grid.architecture import SCALES, blend_for, layers_of
 from depth_enhance_ros.enhance.grid.graph import LARGEST
 from depth_enhance_ros.enhance.grid.nodes import pitch_of
@@ -97,3 +97,19 @@ def test_the_weights_are_those_that_the_learning_command_recorded(path):
     record = json.loads(path.with_suffix(".json").read_text())
     assert hashlib.sha256(path.read_bytes()).hexdigest().startswith(record["sha256"])
     assert {"seed", "versions", "scenes", "flats"} <= record.keys()
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (7, 15), (12, 45)])
+def test_rims_relax_to_the_weighted_mean_of_their_own_surface(shape, rng):
+    depth = rng.choice([1, 1, 2, np.nan], shape) + rng.normal(0, 0.01, shape)
+    sigma = rng.uniform(0.002, 0.02, shape) + 0 * depth
+    expected = depth.copy()
+    for _ in range(rims.STEPS):
+        before = expected.copy()
+        for (v, u), z in np.ndenumerate(before):
+            near = np.s_[max(v - 1, 0) : v + 2, max(u - 1, 0) : u + 2]
+            fit = 1 - (before[near] - z) ** 2 / (sigma[near] ** 2 + sigma[v, u] ** 2) / rims.SAME**2
+            weights = np.maximum(fit, 0) ** 2 / sigma[near] ** 2
+            expected[v, u] = z + np.nansum(weights * (before[near] - z)) / (np.nansum(weights) + 1e-9)
+    rims.relax_rims(found := depth.astype("f4"), sigma.astype("f4"), layout_of(shape))
+    np.testing.assert_allclose(found, expected, atol=1e-5)

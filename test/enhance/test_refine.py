@@ -66,8 +66,8 @@ def test_a_warp_is_found_where_there_is_one(rng):
     scene, (v, u) = ring(4), np.indices(SHAPE)
     warp = (1 + 0.01 * np.cos(u / 50) * np.cos(v / 70)).astype(np.float32)
     depths, enhancer = noisy(scene, rng, (1, warp, 1, 1)), Enhancer(STEREO, scene.rig, refine=True)
-    before, after = (run(enhancer, depths, frames).depths[1] / scene.truth[1] for frames in (1, 7))
-    assert np.nanstd(after) < 0.75 * np.nanstd(before)
+    assert np.nanstd(run(enhancer, depths, 8).depths[1] / scene.truth[1]) < 0.67 * np.std(warp)
+    assert np.std(warp * depth_factors(np.array(enhancer.corrections[1].values), SHAPE)) < 0.75 * np.std(warp)
 
 
 def test_cameras_with_real_lenses_are_refined(rng):

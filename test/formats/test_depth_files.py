@@ -117,6 +117,8 @@ def huge_npz(path):
         ("a.exr", lambda path: exr(path, Z=np.zeros((1, 20_000))), "limit"),
         ("a.csv", lambda path: path.write_text("1," * 20_000), "limit"),
         ("a.csv", lambda path: path.write_text("x,y\n1,2"), "only numbers"),
+        ("a.csv", lambda path: path.write_text("#N/A,2\n1,2"), "only numbers"),
+        ("a.csv", lambda path: path.write_text("1,#DIV/0!\n1,#DIV/0!"), "only numbers"),
         ("a.pgm", lambda path: path.write_bytes(b"P5 99999 99999 65535 "), "cut short"),
         ("a.pgm", lambda path: path.write_bytes(b"P5 1 1 255 a"), "8-bit"),
         ("a.raw", UNITS.tofile, "a_metadata.csv"),

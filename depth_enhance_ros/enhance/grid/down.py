@@ -2,12 +2,12 @@
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import load, store
+from ...simd.memory import clear_channels, copy_channels, load, prefetch_channels, store
 from ...simd.padded import LINE
 from ...simd.vector import WIDTH, evens, odds, splat
 from .graph import bends, pulled, scales_of, signed, size_of
 from .network import Step, convolve
-from .nodes import CHANGE, RING, VARIANCE, Shape, clear_channels, copy_channels, even_columns, four, prefetch_channels
+from .nodes import CHANGE, RING, VARIANCE, Shape, even_columns, four
 
 
 @lean_kernel

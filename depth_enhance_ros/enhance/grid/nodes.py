@@ -2,9 +2,9 @@
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import load, prefetch, store
+from ...simd.memory import load, store
 from ...simd.padded import LINE, Layout, aligned
-from ...simd.vector import WIDTH, Vector, evens, maximum, splat, zip_high, zip_low
+from ...simd.vector import WIDTH, Vector, evens, maximum, zip_high, zip_low
 from .architecture import SCALES
 from .network import BLOCK
 
@@ -37,27 +37,8 @@ def four(rows: Array, at: int, pitch: int) -> tuple[Vector, Vector, Vector, Vect
 
 
 @lean_kernel
-def prefetch_channels(values: Array, at: int, pitch: int, count: int) -> None:
-    """The processor does not foresee reads that leap between channels, and would wait for memory half of the time."""
-    for k in range(count):
-        prefetch(values, at + k * pitch)
-
-
-@lean_kernel
 def even_columns(image: Array, at: int) -> Vector:
     return evens(load(image, at), load(image, at + WIDTH))
-
-
-@lean_kernel
-def copy_channels(source: Array, start: int, target: Array, end: int, count: int) -> None:
-    for k in range(0, count, WIDTH):
-        store(target, end + k, load(source, start + k))
-
-
-@lean_kernel
-def clear_channels(target: Array, start: int, count: int) -> None:
-    for k in range(start, start + count, WIDTH):
-        store(target, k, splat(0.0))
 
 
 @lean_kernel

@@ -4,23 +4,12 @@ import numpy as np
 
 from ...common.arrays import Array, Depth
 from ...common.jit import lean_kernel
-from ...simd.memory import load, load_splat, prefetch, store
+from ...simd.memory import clear_channels, load, load_splat, prefetch, prefetch_channels, store
 from ...simd.padded import LINE, Layout
 from ...simd.vector import WIDTH, Vector, absolute, any_lane, clip, exp2, log2, minimum, splat, where, zip_low
 from .graph import LARGEST, bends, pulled, scales_of, size_of, started
 from .network import GROUP
-from .nodes import (
-    CHANGE,
-    ESTIMATE,
-    VARIANCE,
-    Shape,
-    clear_channels,
-    even_columns,
-    four,
-    interpolate,
-    prefetch_channels,
-    targets,
-)
+from .nodes import CHANGE, ESTIMATE, VARIANCE, Shape, even_columns, four, interpolate, targets
 from .up import slots_of
 
 POOLED = 5.0  # standard deviations up to which a line is pooled. Its weight fades out from half of that

@@ -14,9 +14,14 @@ from ..view import Estimate, View
 from ..workers import Workers
 from .architecture import blend_for
 from .pyramid import Pyramid
+from .rims import relax_rims
 
 # White noise of this many pixels' widths scatters the pixels in another view, and hides which surface they lie on.
 SWAMPING, WHITE_BELOW = 1.4, 1.0
+
+
+def _is_swamped(view: View) -> bool:
+    return view.correlation < WHITE_BELOW and view.noise_in_pixels > SWAMPING
 
 
 class _Camera:
@@ -34,6 +39,10 @@ class _Camera:
         # The network tells noise from shape sharply, so a plain factor below 1 would act as a switch.
         factor = max(strength, strength**0.5)
         self.pyramid.solve(seen.reading, seen.variance, gain, blend, factor, depth, sigma, workers)
+        if _is_swamped(view):
+            # A mean of inverse depths lies too near, by the readings' variance over the depth.
+            depth += np.fmax(np.minimum(np.abs(view.depth - depth), 3 * view.sensor.noise.sigma(depth)), 0) ** 2 / depth
+            relax_rims(depth, sigma * np.float32(min(strength, 1)), seen.layout)
         return Estimate(depth, lambda: sigma)
 
     def guided(self, seen: Observation, strength: float, workers: Workers) -> Observation:
@@ -56,8 +65,7 @@ class GridSolver:
             seen = observe(view, view.inverse.image, self._cameras[k].variance)
             # Average in the earlier frames where they still agree.
             seen = self._histories[k].merge(seen, helpers, hold) if self._histories else seen
-            swamped = view.partners and view.correlation < WHITE_BELOW and view.noise_in_pixels > SWAMPING
-            return self._cameras[k].guided(seen, strength, helpers) if swamped else seen
+            return self._cameras[k].guided(seen, strength, helpers) if view.partners and _is_swamped(view) else seen
 
         def finish(view: View, helpers: Workers) -> Estimate:
             camera = self._cameras[view.index]

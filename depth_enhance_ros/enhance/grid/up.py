@@ -2,25 +2,12 @@
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import load, store
+from ...simd.memory import clear_channels, copy_channels, load, prefetch_channels, store
 from ...simd.padded import LINE
 from ...simd.vector import WIDTH
 from .graph import bends, pulled, scales_of, signed, size_of, started
 from .network import Step, convolve
-from .nodes import (
-    CHANGE,
-    CONTEXT,
-    ESTIMATE,
-    RING,
-    VARIANCE,
-    Shape,
-    clear_channels,
-    copy_channels,
-    four,
-    interpolate,
-    prefetch_channels,
-    targets,
-)
+from .nodes import CHANGE, CONTEXT, ESTIMATE, RING, VARIANCE, Shape, four, interpolate, targets
 
 # A working row's channels: the reach; the offsets that the coarser scale's change and its estimate pull by; where
 # those two edges put the node, and their weight with the reading's; the network's outputs; and its hidden channels.

@@ -86,7 +86,7 @@ def decode_table(text: str) -> Array:
     lines = [re.sub(r'[,;"]', " ", re.sub(r"(^|[,;\t]) *(?=[,;\t].)", r"\g<1>0", line)) for line in text.splitlines()]
     check_image_size(len(next(filter(None, map(str.split, lines)), ())), len(lines))
     try:
-        pixels = np.loadtxt(lines, np.float32, ndmin=2)
+        pixels = np.loadtxt(lines, np.float32, comments="# ", ndmin=2)  # a spreadsheet's #N/A is no comment
     except ValueError as error:
         raise ValueError(f"a table of depth has only numbers, and as many in each line: {str(error)[:100]}") from error
     return pixels if re.search("[.a-zA-Z]", text) else pixels.astype(np.int32)
