@@ -19,9 +19,9 @@ from depth_enhance_ros.evaluate.librealsense import Filters
 from depth_enhance_ros.formats.files.truth import read_recording
 from depth_enhance_ros.geometry.cloud import back_project
 
-FARTHEST, VOXEL, MATCHED = 2.0, 0.004, 0.03  # metres
+FARTHEST, SIDE, VOXEL, MATCHED = 2.0, 0.24, 0.004, 0.03  # metres
 RADIUS, LENGTH = 0.02, 0.14  # of the pipe
-open3d = require("open3d", "this benchmark", "pip install open3d")
+open3d = require("open3d", "this benchmark", "pip install open3d-cpu")
 
 
 def filtered(frames: Sequence[Depth], camera: Camera) -> dict[str, list[Depth]]:
@@ -53,15 +53,17 @@ def tracked(depths: Sequence[Depth], camera: Camera, poses: Array) -> tuple[floa
     return float(np.mean(steps)), miss(chain, 0, len(clouds) - 1)
 
 
-def mapped(depths: Sequence[Depth], camera: Camera, poses: Array) -> Array:
+def mapped(depths: Sequence[Depth], camera: Camera, poses: Array, centre: Array) -> Array:
+    """The surface's points near `centre`, and relative to it."""
     integration, (height, width) = open3d.pipelines.integration, depths[0].shape
-    volume = integration.ScalableTSDFVolume(VOXEL, 5 * VOXEL, integration.TSDFVolumeColorType.NoColor)
+    corner, plain = centre - SIDE / 2, integration.TSDFVolumeColorType.NoColor
+    volume = integration.UniformTSDFVolume(SIDE, round(SIDE / VOXEL), 5 * VOXEL, plain, corner)
     lens = open3d.camera.PinholeCameraIntrinsic(width, height, camera.fx, camera.fy, camera.cx, camera.cy)
     for depth, pose in zip(depths, poses, strict=True):
         images = map(open3d.geometry.Image, (np.zeros(depth.shape, np.uint8), np.nan_to_num(depth)))
         frame = open3d.geometry.RGBDImage.create_from_color_and_depth(*images, 1.0, FARTHEST)
         volume.integrate(frame, lens, np.linalg.inv(pose))
-    return np.asarray(volume.extract_point_cloud().points)
+    return np.asarray(volume.extract_point_cloud().points) - centre
 
 
 def with_pipe(depth: Depth, camera: Camera, pose: Array, centre: Array) -> Depth:
@@ -79,17 +81,15 @@ def main() -> None:
     args = parser.parse_args()
     recording, listed = read_recording(args.folder), json.loads((args.folder / "poses.json").read_text())
     poses = np.linalg.inv(listed["object_to_world"]["board"]) @ np.array(listed["camera_to_world"])
-    camera, frames, centre = recording.camera, [frame() for frame in recording.frames], np.array(args.centre)
+    camera, frames, centre = recording.camera, [frame() for frame in recording.frames], np.append(args.centre, 0)
     laid = filtered([with_pipe(each, camera, pose, centre) for each, pose in zip(frames, poses, strict=True)], camera)
     print(f"{'millimetres':36}{'ICP step':>10}{'drift':>10}{'pipe':>10}{'bare board':>12}")
     for name, depths in filtered(frames, camera).items():
-        maps = [
-            mapped(each, camera, poses) * (1, 1, np.sign(poses[0, 2, 3])) - (*centre, 0)
-            for each in (depths, laid[name])
-        ]
+        maps = [mapped(each, camera, poses, centre) * np.sign(poses[0, 2, 3]) for each in (depths, laid[name])]
         bare, pipe = (each[(np.abs(each) < (RADIUS / 2, LENGTH / 3, 0.05)).all(axis=1), 2] for each in maps)
         board = maps[0][(np.abs(maps[0]) < (0.06, LENGTH / 2, 0.05)).all(axis=1), 2]
-        figures = *tracked(depths, camera, poses), 1000 * (pipe.mean() - bare.mean()), 1000 * board.std()
+        heights = np.median(pipe) - np.median(bare), np.median(np.abs(board - np.median(board)))
+        figures = *tracked(depths, camera, poses), *np.multiply(1000, heights)
         print(f"{name:36}" + "".join(f"{each:10.2f}" for each in figures), flush=True)
 
 
