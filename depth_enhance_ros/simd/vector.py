@@ -150,6 +150,15 @@ ZIPS = [[first + n // 2 + n % 2 * WIDTH for n in range(WIDTH)] for first in (0, 
 zip_low, zip_high = map(_shuffle, ZIPS)
 
 
+@_binary
+def permute(builder: Any, a: Any, places: Any) -> Any:
+    """The lanes of `a` at `places`, modulo the width. LLVM makes one instruction of this."""
+    lanes, out = builder.and_(builder.fptosi(places, INTS), ir.Constant(INTS, [WIDTH - 1] * WIDTH)), a
+    for lane in map(INT, range(WIDTH)):
+        out = builder.insert_element(out, builder.extract_element(a, builder.extract_element(lanes, lane)), lane)
+    return out
+
+
 @intrinsic
 def arange(_: Any) -> Any:
     """0, 1, 2, ... across the lanes."""

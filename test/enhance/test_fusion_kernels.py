@@ -69,7 +69,9 @@ def test_blocks_hold_the_means_of_their_pixels_and_are_blurred_without_a_border(
             changes._blur(sums, found.layout, lag, found._spare)
             taps = np.bincount([0, lag, lag, 2 * lag]) / 4
             expected = [ndimage.convolve(each, np.outer(taps, taps), mode="constant") for each in expected]
-        np.testing.assert_allclose([pixels(each, found.layout) for each in sums[:7]], expected, atol=1e-5)
+        np.testing.assert_allclose(
+            [pixels(each, found.layout) for each in sums[list(changes.SUMMED[:7])]], expected, atol=1e-5
+        )
 
 
 @pytest.mark.parametrize("distortion", LENSES)

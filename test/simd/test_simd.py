@@ -48,7 +48,7 @@ def corners_of(image, variance, layout, u, v, wanted, out):
         store(out, k * WIDTH, result)
 
 
-@given(st.integers(0, 1000), st.sampled_from([0, 0.3, 30]))
+@given(st.integers(0, 1000), st.sampled_from([0, 0.3, 4, 30]))
 def test_the_corners_are_those_of_each_place_however_the_lanes_scatter(seed, scatter):
     rng, out, layout = np.random.default_rng(seed), np.empty((5, WIDTH), "f4"), layout_of((9, 30))
     image, variance = rng.random((2, 9, 30), "f4") * (rng.random((9, 30)) < 0.8)

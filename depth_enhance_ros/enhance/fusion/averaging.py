@@ -8,9 +8,9 @@ from ...common.jit import lean_kernel
 from ...sensor.terms import Terms, variance_at
 from ...simd.memory import load, store
 from ...simd.padded import Layout, new_images
-from ...simd.vector import WIDTH, Vector, maximum, minimum, splat, where, zip_low
+from ...simd.vector import WIDTH, maximum, minimum, splat, where
 from ..workers import Workers
-from .changes import BLOCK, Changes, noisier
+from .changes import Changes, noisier, of_blocks
 from .observation import Observation
 from .reprojection import Alignment, Reprojection
 
@@ -39,8 +39,9 @@ class Averager:
     ) -> Observation:
         """See `Changes.find`. With `hold`, the other's value stays where only `own.guide` has one."""
         layout, residual, weight, changes = self.layout, self._residual, self._weight, self.changes
-        workers.split(partial(Reprojection(own, other).residuals, alignment, residual, weight), layout[0])
-        changes.find(own, residual, weight, rate, tolerance)
+        reprojection = Reprojection(own, other, changes)
+        workers.split(partial(reprojection.residuals, alignment, residual, weight), layout[0])
+        changes.find(own, residual, weight, rate, tolerance, hold)
         self._outputs = self._outputs[2:] + self._outputs[:2]
         reading, variance = self._outputs[:2]
         by_block = changes.mismatch, changes.scatter, changes.surroundings if hold else changes.surroundings[:0]
@@ -48,14 +49,6 @@ class Averager:
         arguments = images, by_block, (layout, changes.layout), own.view.terms, of_outlier, reading, variance
         workers.split(partial(_average, *arguments), layout[0])
         return replace(own, reading=reading, variance=variance, guide=None)
-
-
-@lean_kernel
-def of_blocks(image: Array, layout: Layout, row: int, column: int) -> Vector:
-    """For the pixels from this one on."""
-    values = load(image, layout[3] + row // BLOCK * layout[2] + column // BLOCK)
-    values = zip_low(values, values)
-    return zip_low(values, values)
 
 
 @lean_kernel

@@ -6,16 +6,26 @@ from ...common.arrays import Array
 from ...common.jit import lean_kernel
 from ...simd.memory import load, store
 from ...simd.padded import Layout, aligned, layout_of, new_images
-from ...simd.vector import WIDTH, Vector, clip, evens, maximum, minimum, odds, splat, sqrt, where
+from ...simd.vector import WIDTH, Vector, clip, evens, maximum, minimum, odds, splat, sqrt, where, zip_low
 from .observation import Observation
 
 BLOCK = 4  # pixels along a side
 LAGS = 1, 2, 4, 8  # blocks, of the blurs that follow each other
-# By block: the share of its pixels that both saw as one surface; the sums of their residuals in standard deviations,
-# and of the squares of those; the sum of its inverse depths; the shares that saw another surface, that only the other
-# saw, and that this one saw. Then for each axis a slope, its square, and its product with the residual.
-SHARED, RESIDUAL, SQUARE, VALUE, DIFFERENT, DROPPED, SEEN, SLOPES = range(8)
-CHANNELS = SLOPES + 6
+# By block: the share of its pixels that both saw as one surface, and the sum of their residuals in standard deviations;
+# for each axis a slope, its square, and its product with the residual; the sum of the residuals' squares; the shares
+# that saw another surface, that only the other saw, and that this one saw; and the sum of its inverse depths.
+SHARED, RESIDUAL, SLOPES = range(3)
+SQUARE, DIFFERENT, DROPPED, SEEN, VALUE, CHANNELS = range(SLOPES + 6, SLOPES + 12)
+SUMMED = (
+    SHARED,
+    RESIDUAL,
+    SQUARE,
+    VALUE,
+    DIFFERENT,
+    DROPPED,
+    SEEN,
+    SLOPES,
+)  # from the pixels, the last as their variance
 OFFSET, SHIFT = 3.6, 2.6  # standard errors at which the other observation is worth one reading at most
 STEEP = 8.0  # standard deviations between a block's neighbours. More counts as this, so that no edge decides alone
 # Real noise has long waves, so the pooled residuals' variance is measured. It may be this many times what the
@@ -48,15 +58,20 @@ class Changes:
     def forget(self) -> None:
         self.scatter[:], self.mismatch[:], self._shifts[-2:] = 1, 0, 0
 
-    def find(self, own: Observation, residual: Array, weight: Array, rate: float, tolerance: float) -> None:
-        """`scatter` moves towards this frame's by `rate`. `tolerance` multiplies the differences that pass."""
+    def find(
+        self, own: Observation, residual: Array, weight: Array, rate: float, tolerance: float, hold: bool = False
+    ) -> None:
+        """`scatter` moves towards this frame's by `rate`. `tolerance` multiplies the differences that pass.
+
+        `surroundings` is found only with `hold`.
+        """
         layout, sums, spare, tests, width = self.layout, self._sums, self._spare, self._tests, BLOCK**2 / 12
         _block_sums(own.reading, own.variance, residual, weight, own.layout, layout, sums)
         _slopes(sums, layout, self.scatter, spare)
         self._worst[:] = 0
         for lag, shifts in zip((0, *LAGS), self._shifts, strict=True):
             if lag:
-                _blur(sums, layout, lag, spare)
+                _blur(sums[: CHANNELS if hold and lag <= LAGS[1] else DROPPED if rate else SQUARE], layout, lag, spare)
                 width += (lag * BLOCK) ** 2 / 2
             # A quantizer's steps can flip all at once.
             model = 1 / (1 + 4 * np.pi * width / own.blotch_area) + own.view.rounding / (1 + lag)
@@ -67,9 +82,17 @@ class Changes:
             variance = min(max(measured, model), MOST_OVER_MODEL * model + WAVES) * tolerance**2
             factors = 1 / (variance * OFFSET**2), (lag > 2) / (model * (SHIFT * tolerance) ** 2), TREND * (rate > 0)
             _judge(sums, self.scatter, tests, factors, shifts, self._worst)
-            if lag == LAGS[1]:
+            if hold and lag == LAGS[1]:
                 _surroundings(sums, self.surroundings)
         _conclude(sums, self._worst, layout, rate, self.mismatch, self.scatter)
+
+
+@lean_kernel
+def of_blocks(image: Array, layout: Layout, row: int, column: int) -> Vector:
+    """For the pixels from this one on."""
+    values = load(image, layout[3] + row // BLOCK * layout[2] + column // BLOCK)
+    values = zip_low(values, values)
+    return zip_low(values, values)
 
 
 @lean_kernel
@@ -113,9 +136,9 @@ def _block_sums(
             b = _column_sums(own, variance, residual, weight, at + WIDTH, fine[2])
             c = _column_sums(own, variance, residual, weight, at + 2 * WIDTH, fine[2])
             d = _column_sums(own, variance, residual, weight, at + 3 * WIDTH, fine[2])
-            for k in range(SLOPES + 1):
+            for k in range(len(SUMMED)):
                 mean = _quarters(a[k], b[k], c[k], d[k]) * (1 / BLOCK**2)
-                store(sums, k * size + origin + row * pitch + column, mean)
+                store(sums, SUMMED[k] * size + origin + row * pitch + column, mean)
 
 
 @lean_kernel
@@ -201,5 +224,6 @@ def _conclude(sums: Array, worst: Array, layout: Layout, rate: float, mismatch: 
         store(mismatch, at, most * most + minimum(load(mismatch, at), 10.0) * LINGERING)
         shared, earlier = load(sums, at), load(scatter, at)
         now = load(sums, SQUARE * size + at) / maximum(shared, 1e-9)
-        now = minimum(now, where(shared * UNLIKE - load(sums, DIFFERENT * size + at), NOISIEST, 1.0))
+        unlike = load(sums, DIFFERENT * size + at) * noisier(earlier) * noisier(earlier)  # more has been let through
+        now = minimum(now, where(shared * UNLIKE - unlike, NOISIEST, 1.0))
         store(scatter, at, where(shared, earlier + (now - earlier) * rate, earlier))

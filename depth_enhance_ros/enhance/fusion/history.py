@@ -11,8 +11,8 @@ from ...simd.padded import Layout, new_images
 from ...simd.vector import WIDTH, maximum, where
 from ..workers import Workers
 from .alignment import align
-from .averaging import MAX_READINGS, Averager, of_blocks
-from .changes import noisier
+from .averaging import MAX_READINGS, Averager
+from .changes import noisier, of_blocks
 from .observation import Observation
 from .reprojection import IDENTITY, Alignment
 
@@ -64,7 +64,7 @@ class History:
             return own
         self._frames, self._motion = self._frames + 1, self._follow(own, earlier)
         placed = replace(own, guide=np.where(own.reading > 0, own.reading, earlier.reading)) if hold else own
-        rate = 1 / min(self._frames, MAX_READINGS / 2)
+        rate = 2 / min(self._frames + 1, MAX_READINGS)  # later frames count more, as the first few are clipped
         mean = self._earlier = averager.average(placed, earlier, self._motion, workers, rate=rate, hold=hold)
         _variance_left(
             mean.variance, own.variance, own.layout, averager.changes.scatter, averager.changes.layout, variance

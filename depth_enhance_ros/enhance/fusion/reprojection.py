@@ -25,6 +25,7 @@ from ...simd.vector import (
     splat,
     where,
 )
+from .changes import Changes, noisier, of_blocks
 from .corners import corners
 from .lens import TABLE, padded_rays, radial_gains
 from .observation import Observation
@@ -33,6 +34,7 @@ SAME_SURFACE = 6.0  # pixels farther from the expected depth than this many stan
 SAME_GUIDES = 1.5  # or this many, where guides are compared
 NEARBY = 0.08  # while aligning, nor those farther than this share of it
 SPAN = 16  # pixels over which normals are taken
+SNAP = 0.001  # pixels. A rectified pair's rows are whole but for rounding, which must not scatter them over two
 UNKNOWNS = 8  # three angles, three shifts, a depth scale and a disparity offset
 SUMS = (UNKNOWNS + 1) * (UNKNOWNS + 2) // 2 + 1
 IDENTITY = np.eye(4)
@@ -47,7 +49,8 @@ class Alignment:
 
 
 class Reprojection:
-    def __init__(self, own: Observation, other: Observation) -> None:
+    def __init__(self, own: Observation, other: Observation, changes: Changes | None = None) -> None:
+        """With `changes`, a surface that has proved noisier than the sensor says may differ by that much more."""
         mine, theirs = own.view.camera, other.view.camera
         gains, p1, p2 = radial_gains(theirs)
         self._same_grid, self._layout = (mine, own.layout) == (theirs, other.layout), own.layout
@@ -58,8 +61,9 @@ class Reprojection:
         other_guide = guide[:0] if own.guide is None or other.guide is None else other.guide
         here = own.reading, guide, own.variance, own.layout
         there = other.reading, other_guide, other.variance, other.layout
-        self._subtract = partial(_subtract, here, there)
-        self._run: Callable[..., None] = partial(_reproject, here, there, (*padded_rays(mine, own.layout), gains))
+        blocks = (changes.scatter, changes.layout) if changes else (guide[:0], own.layout)
+        self._subtract, tables = partial(_subtract, here, there, *blocks), (*padded_rays(mine, own.layout), gains)
+        self._run: Callable[..., None] = partial(_reproject, here, there, *blocks, tables)
 
     def residuals(self, alignment: Alignment, residual: Array, weight: Array, first: int, last: int) -> None:
         """What the other observation reads less what this one does, and 1 / the other's variance.
@@ -90,12 +94,18 @@ _SYMMETRIC = SUMS * WIDTH + np.array(
 
 
 @lean_kernel
-def _subtract(here: Images, there: Images, residual: Array, weight: Array, first: int, last: int) -> None:
+def _subtract(
+    here: Images, there: Images, scatter: Array, blocks: Layout, residual: Array, weight: Array, first: int, last: int
+) -> None:
     (reading, own, own_variance, (_, width, pitch, origin)), other, variance = here, there[0], there[2]
     for row in range(first, last):
-        for at in range(origin + row * pitch, origin + row * pitch + width, WIDTH):
+        for column in range(0, width, WIDTH):
+            at = origin + row * pitch + column
             w, seen, theirs = load(own, at), load(other, at), load(variance, at)
-            near = (load(own_variance, at) + theirs) * SAME_SURFACE**2 - (seen - w) * (seen - w)
+            mine = load(own_variance, at)
+            if scatter.size:
+                mine *= noisier(of_blocks(scatter, blocks, row, column))
+            near = (mine + theirs) * SAME_SURFACE**2 - (seen - w) * (seen - w)
             same = minimum(minimum(w, seen), near)
             store(residual, at, where(same, seen - load(reading, at), 0.0))
             store(weight, at, where(same, 1.0 / theirs, where(seen, -1.0, 0.0)))
@@ -112,6 +122,8 @@ def _slope(before: Vector, w: Vector, after: Vector) -> tuple[Vector, Vector]:
 def _reproject(
     here: Images,
     there: Images,
+    scatter: Array,
+    blocks: Layout,
     tables: tuple[Array, ...],
     numbers: Array,
     loss_width: float,
@@ -135,6 +147,8 @@ def _reproject(
             prefetch(own if loss_width else residuals, at + row_step * pitch)
             prefetch(own if loss_width else weights, at + row_step * pitch)
             w, mine = load(own, at), load(own_variance, at)
+            if scatter.size:
+                mine *= noisier(of_blocks(scatter, blocks, row, column))
             if ray_x.size:
                 a, b = load(ray_x, at), load(ray_y, at)
             else:
@@ -156,7 +170,7 @@ def _reproject(
                     store(residuals, at, splat(0.0))
                     store(weights, at, splat(0.0))
                 continue
-            u, v = clip(u, 0.0, other_width - 1), clip(v, 0.0, other_height - 1)
+            u, v = clip(u, 0.0, other_width - 1), clip(v + SNAP, 0.0, other_height - 1)
             across, down, expected = u - floor(u), v - floor(v), w * nearer * scale + offset
 
             # The surface here is the plane of points p with normal . p = 1.
