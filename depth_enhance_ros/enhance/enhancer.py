@@ -148,7 +148,10 @@ class Enhancer:
         for index in images if self._histories else ():
             self._histories[index].advance(stamp)
         corrected = with_partners(corrected, rig.kind == "rectified")
-        estimates = self._solver.solve(corrected, strength, self._workers, hold=self._fill > 0)
+        fused = corrected if self._strength else [replace(view, partners=()) for view in corrected]
+        for history in () if self._strength else self._histories:
+            history.forget()
+        estimates = self._solver.solve(fused, strength, self._workers, hold=self._fill > 0)
         if self._refiner:
             frames = [
                 Frame(view, estimate.depth, corrections[view.index].values)

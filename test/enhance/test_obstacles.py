@@ -74,8 +74,9 @@ def test_strength_moves_the_threshold_and_none_changes_nothing(rng):
     noisy = corrupt(STEREO, truth := laid(STEREO, shapes := scattered("lump", rng), 5), rng)
     shares = [kept(Enhancer(AUTO, SINGLE, strength=each).enhance(noisy).left, truth, shapes) for each in (0.5, 1, 3)]
     assert shares[0] > shares[1] > 0.7 > 0.3 > shares[2]
-    pair = Enhancer(STEREO, Rig.of([CAMERA] * 2, [np.eye(4)] * 2), strength=0)
-    assert np.abs(pair.enhance_all([noisy, corrupt(STEREO, truth, rng)]).depths[0] - noisy).max() < 0.0005
+    pair = Enhancer(STEREO, Rig.of([CAMERA] * 2, [np.eye(4)] * 2), temporal=True, strength=0)
+    for frame in (corrupt(STEREO, truth, rng), noisy):
+        assert np.abs(pair.enhance_all([frame, corrupt(STEREO, truth, rng)]).depths[0] - frame).max() < 0.0005
 
 
 def test_a_cluttered_floor_is_not_taken_for_a_noisier_camera(rng):
