@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common.arrays import Array, Depth
-from ..common.jit import kernel
+from ..common.jit import kernel, lean_kernel
 
 JOINED = 0.04  # neighbours whose depths differ by less than this share are one surface
 STEEP = 8.0  # tangent of the angle from facing the camera past which a pixel may be flying: 83 degrees
@@ -44,7 +44,7 @@ def remove_flying(depth: Depth, focal: float) -> Depth:
     return out
 
 
-@kernel
+@lean_kernel
 def _hangs(depth: Array, v: int, u: int, dv: int, du: int, gap: float) -> bool:
     z, before, after = depth[v, u], _at(depth, v - dv, u - du), _at(depth, v + dv, u + du)
     if not ((z - before) * (after - z) > 0 and min(abs(z - before), abs(after - z)) > gap * z):
@@ -57,6 +57,6 @@ def _hangs(depth: Array, v: int, u: int, dv: int, du: int, gap: float) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def _at(depth: Array, v: int, u: int) -> float:
     return depth[v, u] if 0 <= v < depth.shape[0] and 0 <= u < depth.shape[1] else np.nan

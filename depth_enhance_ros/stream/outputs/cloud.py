@@ -85,11 +85,10 @@ def _filtered(part: Part, settings: Settings, clearing: bool) -> tuple[Camera, D
         depth = np.where(
             (raw > 0) & (raw >= view.sensor.min_depth) & (raw <= view.sensor.max_depth), raw, np.float32(np.nan)
         )
-    unfiltered = depth
-    if settings.cloud_remove_flying:
-        depth = remove_flying(depth, camera.fx)
-    if settings.cloud_speckle_size:
-        depth = remove_speckles(depth, settings.cloud_speckle_size)
+    if part.raw not in view.without_strays:
+        clean = remove_flying(depth, camera.fx) if settings.cloud_remove_flying else depth
+        view.without_strays[part.raw] = remove_speckles(clean, size) if (size := settings.cloud_speckle_size) else clean
+    unfiltered, depth = depth, view.without_strays[part.raw]
     if not (clearing and (reach := settings.cloud_clearing_range)):
         return camera, depth, near, far
     # A pixel clears only as far as it is known to be free: past the limits, and past the point that is put there.

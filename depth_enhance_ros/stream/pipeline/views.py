@@ -1,6 +1,6 @@
 """One camera's part of a result, in the forms that messages and files take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class EnhancedView:
     result: Result
     index: int  # in the result
     correction: Correction  # that was applied
+    without_strays: dict[bool, Depth] = field(default_factory=dict)  # by whether it is raw; its clouds share these
 
     @property
     def camera(self) -> Camera:
