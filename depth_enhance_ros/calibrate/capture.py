@@ -73,9 +73,7 @@ def split_still(name: str, frames: list[Depth], unit: float, distance: float | N
         runs[-1].append(frame)
     runs = [run for run in runs if len(run) > 1]
     if drifts or sum(map(len, runs)) < MIN_STILL * len(frames):
-        raise ValueError(
-            f"{name}: the camera or the scene was moving; put the camera down, wait a second and record again"
-        )
+        raise ValueError(f"{name}: the camera or the scene was moving; put the camera down, wait and record again")
     if len(runs) == 1:
         return [Capture(name, np.stack(runs[0]), unit, distance)]
     return [Capture(f"{name} (scene {k})", np.stack(run), unit) for k, run in enumerate(runs, 1)]

@@ -13,9 +13,8 @@ def summary(calibration: Calibration) -> str:
     sensor, depths = calibration.sensor, [cluster.depth for cluster in calibration.clusters]
     lines = [*calibration.notes]
     for z in np.unique(np.round([min(depths), np.median(depths), max(depths)], 2)):
-        lines.append(
-            f"at {z:.2f} m: sigma {1000 * sensor.noise.sigma(z):.2f} mm, step {1000 * sensor.quantizer.width(z):.2f} mm"
-        )
+        sigma, step = 1000 * sensor.noise.sigma(z), 1000 * sensor.quantizer.width(z)
+        lines.append(f"at {z:.2f} m: sigma {sigma:.2f} mm, step {step:.2f} mm")
     for name, (low, high) in calibration.curve.intervals.items():
         lines.append(f"{name} {getattr(sensor.noise, name):.4g}, 95% confidence interval {low:.4g} to {high:.4g}")
     lines.append(f"correlation {sensor.noise.correlation:g} px, quantizer {sensor.quantizer.kind}")
@@ -31,9 +30,7 @@ def picture_of(calibration: Calibration) -> bytes:
     figure.suptitle(f"{sensor.name}: {len(calibration.warnings)} warning(s), listed in the sensor file")
 
     largest = max(cluster.readings for cluster in clusters)
-    shown = sorted(
-        (cluster for cluster in clusters if cluster.readings > largest / 20), key=lambda cluster: cluster.depth
-    )
+    shown = sorted((each for each in clusters if each.readings > largest / 20), key=lambda each: each.depth)
     for axes, cluster in zip(top, (shown[0], shown[len(shown) // 2], shown[-1]), strict=True):
         counts = np.pad(cluster.apart, (0, 1))
         levels = np.arange(1 - counts.size, counts.size)

@@ -13,9 +13,7 @@ from .sources import add_sources
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "inputs", nargs="+", type=Path, metavar="IN", help="ROS 2 bags, ROS 1 bags or RealSense recordings"
-    )
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="IN", help="ROS 1 or 2 bags or RealSense recordings")
     parser.add_argument(
         "-o",
         "--output",

@@ -31,9 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="the depth images of one still capture, a calibration node's captures, or a bag",
     )
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, help="the sensor file; the report is a PNG beside it"
-    )
+    parser.add_argument("-o", "--output", type=Path, required=True, help="the sensor file; a PNG report goes with it")
     parser.add_argument("--overwrite", action="store_true", help="replace the files of an earlier fit")
     parser.add_argument("--depth-scale", type=float, help="metres per unit of 16-bit images (default 0.001)")
     parser.add_argument("--float-scale", type=float, default=1.0, help="metres per unit of float images (default 1)")
@@ -50,9 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     check_free(args.output, args.overwrite, REMEDY, bool(args.distances))
     if args.distances and len(args.distances) != len(args.inputs):
-        raise ValueError(
-            f"--distances has {len(args.distances)} values for {len(args.inputs)} folders; give one for each"
-        )
+        raise ValueError(f"--distances has {len(args.distances)} values for {len(args.inputs)} folders; give one each")
     scales = InputSettings(0.001 if args.depth_scale is None else args.depth_scale, args.float_scale)
     captures, damaged = list[Capture](), False
     for k, path in enumerate(args.inputs):

@@ -26,10 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "or, for still, obstacles and weave, images in millimetres",
     )
     parser.add_argument("--measure", choices=["simulated", *MEASURES], help="default: simulated or truth, by SCENE")
-    parser.add_argument(
-        "--sensor",
-        help="to simulate: a preset, a file or stereo (default paper); for real depth, to assume (default auto)",
-    )
+    parser.add_argument("--sensor", help="preset, file or stereo to simulate (default paper) or assume (default auto)")
     parser.add_argument("--auto", action="store_true", help="tell grid and rows nothing of the simulated sensor")
     parser.add_argument("--single", action="store_true", help="have grid and rows enhance each view without the other")
     parser.add_argument("--temporal", action="store_true", help="truth: let the methods use earlier frames")
@@ -67,10 +64,8 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--temporal is for folders of real depth with truth, which are sequences")
     if measure != "simulated":
         return run_measure(args, measure)
-    sensor, scenes = (
-        simulated_sensor(args.sensor or "paper"),
-        [load_scene(name, args.size) for name in args.scenes or SOLIDS],
-    )
+    sensor = simulated_sensor(args.sensor or "paper")
+    scenes = [load_scene(name, args.size) for name in args.scenes or SOLIDS]
     named = [name for name in args.methods or () if name != "all"]
     chosen = CONTENDERS if "all" in (args.methods or ()) else named or [name for name in CONTENDERS if name not in SLOW]
     methods, scores = list(dict.fromkeys(["input", *chosen])), []

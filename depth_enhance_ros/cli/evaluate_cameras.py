@@ -34,9 +34,8 @@ def _new_filter(sensor: Sensor, temporal: bool, method: str, camera: Camera | No
         return lambda depth: depth
     if method == "librealsense":
         return Filters(shape, temporal)
-    enhancer = Enhancer(
-        sensor, Rig.single(camera or Camera(shape[1], shape[1], shape[1] / 2, shape[0] / 2)), method, temporal
-    )
+    rig = Rig.single(camera or Camera(shape[1], shape[1], shape[1] / 2, shape[0] / 2))
+    enhancer = Enhancer(sensor, rig, method, temporal)
     return lambda depth, *amplitude: enhancer.enhance_all([depth], amplitudes=amplitude or None).depths[0]
 
 
@@ -88,12 +87,8 @@ def _obstacles(args: argparse.Namespace, methods: list[str], new: NewFilter) -> 
 
 def _faint(args: argparse.Namespace, methods: list[str], new: NewFilter) -> Rows:
     for method in methods:
-        rng = np.random.default_rng(args.seed)
-        yield (
-            "ridges",
-            method,
-            faint_ridges(simulated_sensor(args.sensor or "stereo"), partial(new, method, None, SHAPE), rng),
-        )
+        sensor, rng = simulated_sensor(args.sensor or "stereo"), np.random.default_rng(args.seed)
+        yield "ridges", method, faint_ridges(sensor, partial(new, method, None, SHAPE), rng)
 
 
 MEASURES = {"truth": _truth, "still": _still, "obstacles": _obstacles, "weave": _weave, "faint": _faint}

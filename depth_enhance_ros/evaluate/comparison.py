@@ -56,15 +56,9 @@ def compare(
         start = time.perf_counter()
         output = contender(noisy)
         elapsed = 1000 * (time.perf_counter() - start)
-        if isinstance(output, list):
-            points, depth, millimetres = (
-                cloud_of(scene.rig, dict(enumerate(output))),
-                output[0],
-                1000 * rmse(output, scene.truth),
-            )
-        else:
-            points, depth, millimetres = output, None, None
-        c2c, c2p = error(points)
+        views = output if isinstance(output, list) else []
+        c2c, c2p = error(cloud_of(scene.rig, dict(enumerate(views))) if views else np.asarray(output))
+        depth, millimetres = (views[0], 1000 * rmse(views, scene.truth)) if views else (None, None)
         yield Score(scene.name, method, 1e3 * c2c, 1e5 * c2p, millimetres, elapsed), depth
 
 
@@ -81,7 +75,6 @@ def table(scores: Sequence[Score]) -> str:
     lines = [f"{'scene':14}{'method':14}{'C2C (1e-3)':>12}{'C2P (1e-5)':>12}{'RMSE (mm)':>12}{'time (ms)':>12}"]
     for each in scores:
         millimetres = "-" if each.rmse_mm is None else f"{each.rmse_mm:.2f}"
-        lines.append(
-            f"{each.scene:13} {each.method:14}{each.c2c:12.2f}{each.c2p:12.2f}{millimetres:>12}{each.time_ms:12.0f}"
-        )
+        figures = f"{each.c2c:12.2f}{each.c2p:12.2f}{millimetres:>12}{each.time_ms:12.0f}"
+        lines.append(f"{each.scene:13} {each.method:14}{figures}")
     return "\n".join(lines)

@@ -45,9 +45,7 @@ def flat_cells(frame: Depth) -> list[tuple[Cell, float]]:
             if np.abs(off).max() < PEAK * noise and np.std(gaussian_filter(off, CELL / 8)) < SWELL * noise:
                 found.append((cell, noise))
     if not found:
-        raise ValueError(
-            f"it shows no flat, noisy patch of {CELL}x{CELL} pixels; point the camera at a floor or a wall"
-        )
+        raise ValueError(f"it shows no flat, noisy patch of {CELL}x{CELL} pixels; aim the camera at a floor or a wall")
     quiet = min(noise for _, noise in found)
     return [(cell, noise) for cell, noise in found if noise <= NOISIEST * quiet]
 
@@ -85,10 +83,8 @@ def obstacles_kept(frame: Depth, new_filter: Callable[[], Filter], seed: int) ->
         profile: str, size: float, sign: int, places: list[tuple[Array, float]], heights: Sequence[int]
     ) -> Iterator[float]:
         drawn = [obstacle(profile, frame.shape, at + rng.uniform(-2, 2, 2), size, BLUR, rng) for at, _ in places]
-        shapes, rises = (
-            np.max(drawn, axis=0),
-            np.max([each * noise for each, (_, noise) in zip(drawn, places, strict=True)], axis=0),
-        )
+        shapes = np.max(drawn, axis=0)
+        rises = np.max([each * noise for each, (_, noise) in zip(drawn, places, strict=True)], axis=0)
         top = (shapes > 0.5) & np.isfinite(frame)
         for height in heights:
             laid = np.where(shapes > 0.01, _as_read(1 / (1 / frame + sign * height * rises), frame), frame)

@@ -69,11 +69,8 @@ def against_truth(
             truth = true()
             if truth.shape != raw.shape:
                 raise ValueError(f"frame {k} has the shape {raw.shape}, but its truth {truth.shape}")
-            yield (
-                {name: truth_errors(recording.camera, raw, each, truth) for name, each in depths.items()},
-                depths,
-                truth,
-            )
+            errors = {name: truth_errors(recording.camera, raw, each, truth) for name, each in depths.items()}
+            yield errors, depths, truth
 
 
 def still_errors(raw: Sequence[Depth], filtered: Sequence[Depth]) -> Figures:

@@ -177,8 +177,7 @@ class EnhanceNode(BaseNode):
             "unpaired": self._inbox.matcher.unpaired,
         }
         name = f"{self.get_fully_qualified_name()}: depth"
-        status = self._health.status(name, concerns, counts, self._pipeline)
-        report = DiagnosticArray(status=[status])
+        report = DiagnosticArray(status=[self._health.status(name, concerns, counts, self._pipeline)])
         report.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(report)
 

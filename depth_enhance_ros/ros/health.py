@@ -42,13 +42,7 @@ class Health:
         cause, when = self._fault
         return cause if cause and time.monotonic() - when < WINDOW else None
 
-    def status(
-        self,
-        name: str,
-        concerns: list[str],
-        counts: dict[str, int],
-        pipeline: Pipeline,
-    ) -> DiagnosticStatus:
+    def status(self, name: str, concerns: list[str], counts: dict[str, int], pipeline: Pipeline) -> DiagnosticStatus:
         now, fault = time.monotonic(), self.fault()
         recent = np.array([row for row in self._recent.copy() if now - row[0] < WINDOW]).reshape(-1, 4)
         span = np.ptp(recent[:, 0]) if len(recent) else 0

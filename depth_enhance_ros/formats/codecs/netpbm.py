@@ -13,9 +13,7 @@ GREY_HEADER = re.compile(rb"P5\s+(\d{1,9})\s+(\d{1,9})\s+(\d{1,5})\s".replace(rb
 
 def decode_pgm(data: bytes) -> Array:
     if not (header := GREY_HEADER.match(data[:4096])):
-        raise ValueError(
-            "this is not a binary PGM file: it must start with 'P5', a width, a height and a largest value"
-        )
+        raise ValueError("it is not a binary PGM file: it must start with 'P5', a width, a height and a largest value")
     width, height, kind = int(header[1]), int(header[2]), np.dtype(">u2" if int(header[3]) > 255 else "u1")
     if (size := len(data) - header.end()) < (needed := kind.itemsize * width * height):
         raise ValueError(f"the PGM file is cut short: {width}x{height} needs {needed} bytes, not {size}")

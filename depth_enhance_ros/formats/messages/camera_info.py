@@ -13,9 +13,7 @@ _camera = lru_cache(64)(Camera)  # every frame asks, and a Camera checks its num
 
 def info_fields(message: Any) -> Fields:
     """Everything but the header."""
-    fields = {
-        name: getattr(message, name) for name in ("height", "width", "distortion_model", "binning_x", "binning_y")
-    }
+    fields = {key: getattr(message, key) for key in ("height", "width", "distortion_model", "binning_x", "binning_y")}
     for name in "dkrp":  # ROS 1 spells them in capitals
         fields[name] = [float(value) for value in getattr(message, name if hasattr(message, name) else name.upper())]
     roi = {name: getattr(message.roi, name) for name in ("x_offset", "y_offset", "height", "width")}

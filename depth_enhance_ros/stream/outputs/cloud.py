@@ -82,9 +82,8 @@ def _filtered(part: Part, settings: Settings, clearing: bool) -> tuple[Camera, D
     camera, depth = view.camera, view.depth
     if part.raw:
         camera, raw = view.input_camera, view.frame.depth
-        depth = np.where(
-            (raw > 0) & (raw >= view.sensor.min_depth) & (raw <= view.sensor.max_depth), raw, np.float32(np.nan)
-        )
+        inside = (raw > 0) & (raw >= view.sensor.min_depth) & (raw <= view.sensor.max_depth)
+        depth = np.where(inside, raw, np.float32(np.nan))
     if part.raw not in view.without_strays:
         clean = remove_flying(depth, camera.fx) if settings.cloud_remove_flying else depth
         view.without_strays[part.raw] = remove_speckles(clean, size) if (size := settings.cloud_speckle_size) else clean
