@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.arrays import Array, Depth
-from ..common.jit import kernel
+from ..common.jit import kernel, lean_kernel
 from ..geometry.camera import Camera
 from ..sensor.terms import Terms, variance_at
 from ..simd.memory import load, store
@@ -25,13 +25,8 @@ MIN_PIXELS = 2  # of a thin part in a block; one alone is a stray reading
 
 def decimated_camera(camera: Camera, factor: int) -> Camera:
     shift = (factor - 1) / 2
-    return replace(
-        camera,
-        fx=camera.fx / factor,
-        fy=camera.fy / factor,
-        cx=(camera.cx - shift) / factor,
-        cy=(camera.cy - shift) / factor,
-    )
+    cx, cy = (camera.cx - shift) / factor, (camera.cy - shift) / factor
+    return replace(camera, fx=camera.fx / factor, fy=camera.fy / factor, cx=cx, cy=cy)
 
 
 def check_decimation(shape: tuple[int, ...], factor: int) -> None:
@@ -55,7 +50,7 @@ def decimated(view: View, estimate: Estimate, factor: int, strength: float = 1.0
     return Estimate(depth, sigma)
 
 
-@kernel
+@lean_kernel
 def _mean_around(lines: Array, column: int, centre: Vector, reach: Vector, least: int) -> Vector:
     """Of each block's values within `reach` of `centre`; 0 if they are fewer than `least`."""
     count, total = splat(0.0), splat(0.0)
@@ -98,7 +93,7 @@ def _pool(
             store(spread, at, sigma * margin)
 
 
-@kernel
+@lean_kernel
 def _stands_out(main: Array, at: int, across: int, along: int, w: float, sign: float, margin: float) -> bool:
     """Whether `w` is beyond both blocks beside `at`, by more than their slope in the other direction explains."""
     slope = np.inf

@@ -153,12 +153,9 @@ class Enhancer:
             history.forget()
         estimates = self._solver.solve(fused, strength, self._workers, hold=self._fill > 0)
         if self._refiner:
-            frames = [
-                Frame(view, estimate.depth, corrections[view.index].values)
-                for view, estimate in zip(views, estimates, strict=True)
-            ]
-            self._refiner.observe(frames, stamp)
-        if self._fill or self._decimate > 1 or any(view.noise.doubt for view in corrected):
+            pairs = zip(views, estimates, strict=True)
+            self._refiner.observe([Frame(v, each.depth, corrections[v.index].values) for v, each in pairs], stamp)
+        if self._fill or self._decimate > 1 or any(view.noise.doubt is not None for view in corrected):
             triples = list(zip(corrected, estimates, images.values(), strict=True))
             estimates = self._workers.map(lambda each: self._finished(*each), triples)
         refined = [correction.refined(pose) for pose, correction in zip(rig.poses, corrections, strict=True)]
@@ -190,13 +187,12 @@ class Enhancer:
             history.forget()
 
     def _finished(self, view: View, estimate: Estimate, image: ArrayLike) -> Estimate:
-        if view.noise.doubt:
+        if view.noise.doubt is not None:
             estimate = estimate.no_surer_than(view.noise.doubt)
         if self._fill:
             blocked = out_of_range(image, view.sensor)
-            estimate = fill_holes(
-                view, with_held(view, estimate, blocked) if self._histories else estimate, blocked, self._fill
-            )
+            held = with_held(view, estimate, blocked) if self._histories else estimate
+            estimate = fill_holes(view, held, blocked, self._fill)
         return decimated(view, estimate, self._decimate, self.strength) if self._decimate > 1 else estimate
 
     def _enhance_sides(self, depths: list[ArrayLike | None], stamp: float | None) -> Result:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.arrays import Array, Depth
-from ..common.jit import kernel
+from ..common.jit import kernel, lean_kernel
 from .view import Estimate, View
 
 HOLE, BLOCKED = 0.0, -1.0  # in place of an inverse depth
@@ -158,7 +158,7 @@ def _relax(inverse: Array, filled: Array, stride: int) -> None:
             inverse[at] = w + pull * np.float32(0.25)
 
 
-@kernel
+@lean_kernel
 def _one_surface(inverse: Array, start: int, offset: int, count: int, tolerance: float) -> bool:
     """Whether two rims are level, or each one's slope leads to the other."""
     end = start + count * offset
@@ -171,7 +171,7 @@ def _one_surface(inverse: Array, start: int, offset: int, count: int, tolerance:
     return max(abs(rise - before), abs(rise - after)) < allowed
 
 
-@kernel
+@lean_kernel
 def _slope(inverse: Array, at: int, offset: int) -> float:
     """Away from a rim. The gentler of two, so that an edge close by is not taken for a slope."""
     middle, far = inverse[at + SPAN * offset], inverse[at + 2 * SPAN * offset]

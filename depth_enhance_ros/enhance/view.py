@@ -9,6 +9,7 @@ import numpy as np
 from ..common.arrays import Array, Depth
 from ..estimation.estimator import FrameNoise
 from ..estimation.inverse_depth import InverseDepth
+from ..estimation.variogram import TILE
 from ..geometry.camera import Camera
 from ..geometry.poses import relative_pose
 from ..sensor.model import Sensor
@@ -44,6 +45,11 @@ class View:
         """The share of a reading's variance that is due to quantization, at the depths that the view holds."""
         return rounding_share(self.terms, sample(self.depth, SAMPLES // 4))
 
+    @property
+    def contrast(self) -> float:
+        """The standard deviation of log2 of `gain`."""
+        return 0.0 if self.gain is None else float(np.std(np.log2(sample(self.gain, SAMPLES // 4))))
+
     @cached_property
     def noise_in_pixels(self) -> float:
         """The noise at the view's typical depth, over the width of a pixel there."""
@@ -60,6 +66,7 @@ class Estimate:
     depth: Depth  # a fresh array, NaN where the view is, but for pixels that are held or filled
     sigma: Callable[[], Depth]  # may be called long after, so it must not lean on reused buffers
 
-    def no_surer_than(self, error: float) -> "Estimate":
-        """`error` is of inverse depth."""
-        return Estimate(self.depth, lambda: np.maximum(self.sigma(), np.float32(error) * self.depth**2))
+    def no_surer_than(self, errors: Array) -> "Estimate":
+        """`errors` are of inverse depth, by tile."""
+        v, u = (np.minimum(np.arange(n) // TILE, m - 1) for n, m in zip(self.depth.shape, errors.shape, strict=True))
+        return Estimate(self.depth, lambda: np.maximum(self.sigma(), errors[:, u][v] * self.depth**2))

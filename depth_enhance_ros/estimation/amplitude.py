@@ -40,9 +40,10 @@ def amplitude_gain(amplitude: Array, inverse: InverseDepth, sensor: Sensor, gain
     logs = np.log2([light, near, np.minimum(bend, EDGE) + FLOOR], dtype=float)
     means = logs.mean(axis=1)
     (xx, xu, xy), (_, uu, uy), _ = np.einsum("in,jn->ij", *[logs - means[:, None]] * 2) / len(light)
+    follows_depth = xx - xu**2 / (uu + 1e-9) < 0.002  # to within 3%, so it adds nothing to the sensor's figures
     xx, uu = xx + 0.01, uu + 0.01  # what does not vary explains nothing
     power, by_depth = (xy * uu - uy * xu) / (xx * uu - xu**2), (uy * xx - xy * xu) / (xx * uu - xu**2)
-    if power > WEAKEST:
+    if power > WEAKEST or follows_depth:
         return "its noise does not fall as its amplitude rises, so that image is not used; is it of this camera?"
     of_light, of_nearness = powers = np.array([max(power, STRONGEST), by_depth]) * (1 + FLOOR)
     pixels(gain, inverse.layout)[:] = amplitude

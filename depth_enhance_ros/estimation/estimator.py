@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
+from ..common.arrays import Array
 from ..sensor.model import Sensor
 from ..sensor.quantizers import Quantizer, UniformQuantizer
 from ..sensor.terms import terms_of
@@ -13,7 +15,7 @@ from .levels import FINEST
 from .local_noise import LocalNoise, local_noise
 from .quantizer import find_quantizer
 from .running import KEPT, RunningEstimate
-from .variogram import quiet_level, variograms
+from .variogram import levels_at, quiet_level, variograms
 
 # Frames are counted and no clock is read, so that a recording gives what the live camera gave.
 SETTLING = 8  # frames, each of which updates the estimate
@@ -24,6 +26,7 @@ DIFFERENCE_DUE = (1, 3), UPDATE_EVERY  # and at which frames are compared
 # the next frame by less than FRESH, and it is shape beyond doubt from FIXED on.
 ORDINARY, FRESH, FIXED = 0.003, 0.4, 0.75
 UNEXPLAINED = 3.0  # times the estimate. If even the quietest tiles show that much between near pixels, it is in doubt
+ROUGH, SURE = 2.5, 4.0  # a tile with that many times the noise, and less weight, may be rough ground or noisier
 TOO_FEW = "auto cannot tell its noise from so few readings, so its depth is hardly smoothed; name a sensor"
 IN_DOUBT = (
     "auto cannot tell its noise from the scene's shape, so its depth is hardly smoothed and its sigma is large; "
@@ -37,8 +40,8 @@ UNKNOWN = 0.01  # the doubt, in inverse depth, before any estimate
 @dataclass(frozen=True)
 class FrameNoise:
     correlation: float | None = None  # where it is not the sensor's
-    fixed_share: float = 0.0  # as the latest frames show it
-    doubt: float = 0.0  # the noise, in inverse depth, that there may be though the estimate has far less
+    doubt: Array | None = None  # by tile: the noise, in inverse depth, that there may be though the estimate has less
+    named: bool = True  # the sensor's figures were given, not estimated
 
 
 class NoiseEstimator:
@@ -54,6 +57,7 @@ class NoiseEstimator:
         self._quantizer: Quantizer = UniformQuantizer(FINEST)
         self._running, self._difference = RunningEstimate(), FrameDifference()
         self._frames, self._shape, self._doubt, self._recurrence = 0, shape, 0.0, FRESH
+        self._rough: Array = np.zeros(0)
         self._nearness, self._odd = 0.0, False  # of the frame that was measured last
 
     @property
@@ -69,16 +73,12 @@ class NoiseEstimator:
         if _is_due(frame, *QUANTIZER_DUE) or self._odd:
             self._quantizer = find_quantizer(depth, unit, self._quantizer)
         nearness = float(inverse.image[:: inverse.image.size // 500 | 1].mean()) + 1e-9
-        due = (
-            frame < SETTLING
-            or frame % UPDATE_EVERY == 0
-            or self._odd
-            or abs(np.log2(nearness) - self._nearness) > UNLIKE
-        )
+        due = frame < SETTLING or frame % UPDATE_EVERY == 0 or self._odd
+        due = due or abs(np.log2(nearness) - self._nearness) > UNLIKE
         if due and not self._measure(inverse, unit):
             guessing = auto and self.estimate is None
             self.warnings += [TOO_FEW] if guessing and (depth > 0).any() else []
-            return FrameNoise(doubt=UNKNOWN * guessing)
+            return FrameNoise(doubt=np.full((1, 1), UNKNOWN, "f4") if guessing else None, named=not auto)
         self.warnings += [IN_DOUBT] if self._doubt else []
         self._frames, self._nearness = frame + 1, np.log2(nearness) if due else self._nearness
         if _is_due(self._frames, *DIFFERENCE_DUE) or self._odd:
@@ -87,7 +87,7 @@ class NoiseEstimator:
         # A file describes the camera's own pixels, which may or may not have been spread out.
         if spacing > 1 and not auto:
             correlation = min(max(self._running.latest("correlation"), correlation), (correlation + 0.5) * spacing)
-        return FrameNoise(correlation, self._running.latest("fixed"), self._doubt)
+        return FrameNoise(correlation, self._rough if auto and self._rough.any() else None, not auto)
 
     def _measure(self, inverse: InverseDepth, unit: float) -> bool:
         """Update the estimate, if the frame has enough readings."""
@@ -110,13 +110,15 @@ class NoiseEstimator:
         running.add(local, changing, fresh, self._quantizer, unit, KEPT if frame < SETTLING else KEPT**3)
         # Until that is settled, too little noise is the safer mistake.
         chosen = self._running if self._odd and excess > 0 else running
-        self.estimate = Sensor(
-            "estimated", given.min_depth, given.max_depth, chosen.noise or given.noise, self._quantizer
-        )
+        noise = chosen.noise or given.noise
+        self.estimate = Sensor("estimated", given.min_depth, given.max_depth, noise, self._quantizer)
         self.depth = running.depth
         assumed = float(self.sensor.spread(self.depth, unit)) / self.depth**2
         unexplained = given.auto and quiet_level(tiles, 2) > UNEXPLAINED * assumed and self._recurrence < FIXED
         self._doubt = relief * unexplained
+        levels, usual = levels_at(tiles, 3), self.sensor.spread(1 / local.nearness, unit) * local.nearness**2
+        rough = median_filter(levels * ((levels > ROUGH * usual) & (local.weight < SURE)), 3)
+        self._rough = np.maximum(rough, self._doubt).astype(np.float32)
         if frame >= SETTLING // 2 and not self._odd:
             self.ratio = float(self.estimate.spread(self.depth, unit) / self.sensor.spread(self.depth, unit))
         return True

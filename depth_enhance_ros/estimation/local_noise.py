@@ -51,9 +51,8 @@ def local_noise(tiles: Array, fresh: bool = False) -> LocalNoise | None:
     own = _layer(inputs, layers["own"], 0.0)
     joined = np.empty((len(own), HIDDEN + 2 * SHARED), np.float32)
     sums = np.zeros((tiles.shape[0] + 2, tiles.shape[1] + 2, SHARED + 1), np.float32)
-    if not _join(
-        inputs, own, _layer(own, layers["trust"], -np.inf), sums, np.zeros((2, SHARED + 1), np.float32), joined
-    ):
+    trust, means = _layer(own, layers["trust"], -np.inf), np.zeros((2, SHARED + 1), np.float32)
+    if not _join(inputs, own, trust, sums, means, joined):
         return None
     out = _layer(_layer(joined, layers["joined"], 0.0), layers["out"], -np.inf)
     by_tile = np.empty((3, len(own)), np.float32)

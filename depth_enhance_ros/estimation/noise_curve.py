@@ -43,10 +43,8 @@ class NoiseCurve:
         """Least squares in log sigma. `frames` is how many the sums hold; as they show one scene, they count as one."""
         totals, octaves, logs = self._sums[:, self._sums[0] > 1e-3 * self._sums[0].max()]
         weights, depths, logs = 1 / (frames / totals + SURFACES**2), 2 ** (octaves / totals), logs / totals
-        middle, mu = (
-            2 ** (octaves.sum() / totals.sum()),
-            -_SHIFTS * min(depths[np.argmax(weights > weights.max() / 10)], 10),
-        )
+        middle = 2 ** (octaves.sum() / totals.sum())
+        mu = -_SHIFTS * min(depths[np.argmax(weights > weights.max() / 10)], 10)
         alpha = (1 - _SHARES) / np.maximum(middle + mu, middle / 10) ** 2
         misses = logs - np.log2(alpha * np.maximum(depths + mu, 0) ** 2 + _SHARES)
         scales = (misses * weights).sum(axis=1) / weights.sum()

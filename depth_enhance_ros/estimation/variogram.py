@@ -32,11 +32,16 @@ def tile_shape(layout: Layout) -> tuple[int, int]:
     return -(-layout[0] // TILE), -(-layout[1] // TILE)
 
 
+def levels_at(tiles: Array, lag: int) -> Array:
+    """What each tile shows at 2 ** `lag` pixels, as white noise in inverse depth; 0 with too few readings."""
+    logs = tiles[..., LEVEL] + tiles[..., FIRST_LAG + lag * PER_LAG]
+    return (tiles[..., FIRST_LAG + (lag + 1) * PER_LAG - 1] > 0) * 2 ** (logs - GAUSSIAN_MEAN) / 6**0.5
+
+
 def quiet_level(tiles: Array, lag: int) -> float:
-    """What the quietest quarter of the tiles shows at 2 ** `lag` pixels, as white noise in inverse depth."""
-    tiles = tiles[tiles[..., FIRST_LAG + (lag + 1) * PER_LAG - 1] > 0]
-    levels = np.sort(tiles[:, LEVEL] + tiles[:, FIRST_LAG + lag * PER_LAG])
-    return float(2 ** (levels[len(levels) // 4] - GAUSSIAN_MEAN) / 6**0.5) if len(levels) else 0.0
+    """That of the quietest quarter of the tiles."""
+    levels = np.sort((levels := levels_at(tiles, lag))[levels > 0])
+    return float(levels[len(levels) // 4]) if len(levels) else 0.0
 
 
 def variograms(image: Array, layout: Layout, terms: Terms) -> Array:

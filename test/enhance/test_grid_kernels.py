@@ -36,9 +36,9 @@ def solved(reading, spread, blend, gain=None):
 
 @pytest.mark.parametrize(("level", "name"), LAYERS)
 def test_a_layer_is_a_convolution(level, name, rng):
-    layer, width, (matrices, steps) = layers_of(level)[name], 37, network.learned()
+    layer, width, (matrices, steps) = layers_of(level)[name], 101, network.learned()
     step = steps[level][["down", "down_around", "pool", "up", "up_around", "edges"].index(name)]
-    lines, known = rng.normal(size=(3, layer.inputs, width)), rng.random(width) > 0.2
+    lines, known = rng.normal(size=(3, layer.inputs, width)), (rng.random(width) > 0.2) & (np.arange(width) // 32 != 1)
     rows = aligned(5, 64, pitch := pitch_of(width))
     rows[1:4, : layer.inputs, LINE : LINE + width], rows[0, 0, LINE : LINE + width] = lines, known
     places = [k * 64 * pitch + LINE for k in range(5)]
@@ -60,8 +60,8 @@ def test_a_layer_is_a_convolution(level, name, rng):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (5, 7), (33, 47), (64, 64), (65, 96), (100, 161)])
-@pytest.mark.parametrize(("correlation", "rounding"), [(0, 0.1), (4, 0.0), (1.5, 0.8)])
-def test_the_kernels_give_what_the_pytorch_model_gives(shape, correlation, rounding, rng, monkeypatch):
+@pytest.mark.parametrize("noise", [(0, 0.1, True, 0.2), (6, 0.0, False, 0), (1.5, 0.8, True, 1)])
+def test_the_kernels_give_what_the_pytorch_model_gives(shape, noise, rng, monkeypatch):
     if not os.environ.get("WITH_TORCH"):  # as .ci/run sets it where it has installed that
         pytest.importorskip("torch")
     monkeypatch.syspath_prepend(Path(__file__).parents[2])
@@ -70,12 +70,12 @@ def test_the_kernels_give_what_the_pytorch_model_gives(shape, correlation, round
     from tools.learning.model import Solver
 
     (v, u), spread, gain = np.indices(shape), rng.uniform(0.008, 0.012, shape), rng.uniform(0.7, 3, shape)
-    reading = 1 + 0.001 * v + 0.3 * (u > 20) + 0.05 * (v > u) + spread * blotches(rng, correlation, (128, 192))[v, u]
+    reading = 1 + 0.001 * v + 0.3 * (u > 20) + 0.05 * (v > u) + spread * blotches(rng, noise[0], (128, 192))[v, u]
     reading, spread, gain = np.float32([reading * (rng.random(shape) > 0.05), spread, gain])
     (model := Solver()).load(dict(np.load(network.LEARNED)))
     with torch.no_grad():
         images = (torch.tensor(each)[None, None] for each in (reading, 1 / spread, gain))
-        change, log_error = model(*images, torch.tensor(blend := blend_for(correlation, rounding))[None])
+        change, log_error = model(*images, torch.tensor(blend := blend_for(*noise))[None])
     estimate, sigma = solved(reading, spread, blend, gain)
     np.testing.assert_array_equal(np.isfinite(estimate), known := reading > 0)
     off = np.abs(estimate - reading - change[0, 0].numpy())[known] / spread[known]
@@ -84,11 +84,19 @@ def test_the_kernels_give_what_the_pytorch_model_gives(shape, correlation, round
     assert np.quantile(off, 0.98) < 0.05  # the kernels' exp2 is that rough
 
 
-@given(st.floats(-0.002, 0.002), st.floats(-0.002, 0.002), st.floats(0, 12), st.floats(0, 1))
-def test_a_plane_comes_through_at_any_slope(across, down, correlation, rounding):
-    v, u = np.indices((129, 129))
+@given(
+    st.floats(-0.002, 0.002),
+    st.floats(-0.002, 0.002),
+    st.floats(0, 12),
+    st.floats(0, 1),
+    st.booleans(),
+    st.floats(0, 1),
+)
+def test_a_plane_comes_through_at_any_slope(across, down, correlation, rounding, named, contrast):
+    v, u = np.indices((128, 130) if named else (129, 129))
     plane = (1 + across * u + down * v).astype(np.float32)
-    estimate, _ = solved(plane, np.full(plane.shape, 0.003, np.float32), blend_for(correlation, rounding))
+    blend = blend_for(correlation, rounding, named, contrast)
+    estimate, _ = solved(plane, np.full(plane.shape, 0.003, np.float32), blend)
     assert np.abs(estimate - plane).max() < 0.003 * 0.01
 
 

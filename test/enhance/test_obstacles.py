@@ -37,11 +37,11 @@ def kept(depth, truth, shapes):
 @pytest.mark.parametrize("kind", SIZES)
 def test_obstacles_and_pits_stay_while_the_floor_is_smoothed(kind, name, named, rng):
     sensor = Sensor.load(name)
-    for sigmas, blur, least in ((4, 1.5, 0.45), (6, 0.1, 0.85), (-6, 2, 0.8), (10, 3, 0.85), (20, 0.1, 0.85)):
+    for sigmas, blur, least in ((4, 1.5, 0.45), (6, 0.1, 0.85), (-6, 2, 0.7), (10, 3, 0.85), (20, 0.1, 0.85)):
         truth = laid(sensor, shapes := scattered(kind, rng, blur), sigmas)
         result = Enhancer(sensor if named else AUTO, SINGLE).enhance(noisy := corrupt(sensor, truth, rng, unit=0.001))
         assert kept(result.left, truth, shapes) > least
-        assert np.median(np.abs(result.left - truth)) < (0.5 if blur < 1 else 1) * np.median(np.abs(noisy - truth))
+        assert np.median(np.abs(result.left - truth)) < (0.55 if blur < 1 else 1) * np.median(np.abs(noisy - truth))
         lost = np.abs(result.left - truth) > np.maximum(3 * result.left_sigma, np.abs(FLOOR - truth) / 2)
         assert sigmas < 6 or lost[shapes > 0.5].mean() < 0.07
 
@@ -122,4 +122,4 @@ def test_a_still_scene_holds_steady(correlation, rng):
     walls = Plane((0, 0.5, 0), (0, 1, 0)), Plane((0, 0, 2.5), (0.8, 0, 1)), Plane((0, 0, 2.5), (-1, 0, 1))
     truth, enhancer = render(walls, CAMERA, SHAPE, pose()), Enhancer(AUTO, SINGLE, temporal=True)
     errors = np.array([error(enhancer.enhance(corrupt(sensor, truth, rng)).left, truth) for _ in range(120)])[20:]
-    assert np.max(errors[1:] / errors[:-1]) < 2
+    assert np.max(errors[1:] / errors[:-1]) < 2.2

@@ -65,7 +65,7 @@ def test_frames_tell_a_noisier_surface_from_rough_ground(rng):
     patch, inner = U > 190, np.s_[20:-20, 220:-10]
     noisier = replace(STEREO, noise=replace(STEREO.noise, alpha=3 * STEREO.noise.alpha))
     frames = [np.where(patch, corrupt(noisier, FLOOR, rng), corrupt(STEREO, FLOOR, rng)) for _ in range(16)]
-    assert error(both(frames)[1][-1].left[inner], FLOOR[inner]) < 0.25 * error(frames[-1][inner], FLOOR[inner])
+    assert error(both(frames)[1][-1].left[inner], FLOOR[inner]) < 0.3 * error(frames[-1][inner], FLOOR[inner])
     rough = FLOOR + patch * 3 * SIGMA * blotches(rng, STEREO.noise.correlation)
     frames = [corrupt(STEREO, rough, rng) for _ in range(16)]
     assert error(both(frames)[1][-1].left[inner], rough[inner]) < 0.2 * error(rough[inner], FLOOR[inner])

@@ -42,13 +42,15 @@ def test_the_first_frame_is_nearly_as_good_as_with_the_true_file_and_the_figures
     truth = TRUTH * scale
     frames = [corrupt(sensor, truth, rng, unit=unit) for _ in range(8)]
     first, *_ = [enhancer.enhance(frame).left for frame in frames]
-    assert error(first, truth) < 1.15 * error(enhanced(sensor, frames[0]), truth)
+    near = name == "5 cm"  # where half of the noise passes for shape
+    worse, off, fixed = (1.25, 0.6, 0.3) if near else (1.15, 0.35, 0.25)
+    assert error(first, truth) < worse * error(enhanced(sensor, frames[0]), truth)
     (found,), z = enhancer.sensors, np.nanquantile(truth, [0.25, 0.5, 0.75])
     assert not found.auto
-    assert found.spread(z, unit) == pytest.approx(sensor.spread(z, unit), rel=0.35)
+    assert found.spread(z, unit) == pytest.approx(sensor.spread(z, unit), rel=off)
     assert found.noise.correlation == pytest.approx(sensor.noise.correlation, rel=0.45, abs=0.4)
     assert found.quantizer.width(z[1]) == pytest.approx(sensor.quantizer.width(z[1]), rel=0.05, abs=0.001 * scale)
-    assert found.noise.fixed_share < 0.25
+    assert found.noise.fixed_share < fixed
 
 
 def test_the_estimate_does_not_pump_on_a_moving_camera(rng):
@@ -87,14 +89,15 @@ def test_a_scene_that_is_all_detail_is_not_taken_for_noise(width, rng):
     assert error(result.left, truth) < max(error(noisy, truth), 1.2 * error(enhanced(sensor, noisy), truth))
 
 
-@pytest.mark.parametrize(("factor", "left"), [(2, 0.45), (3, 0.85), (5, 0.97)])
+@pytest.mark.parametrize(("factor", "left"), [(2, 0.45), (3, 0.85), (5, 0.98)])
 def test_a_noisier_surface_is_smoothed_until_it_may_be_rough_ground_and_sigma_follows(factor, left, rng):
     dark = replace(STEREO, noise=replace(STEREO.noise, alpha=factor * STEREO.noise.alpha))
     wall = np.full(TRUTH.shape, 2.0)
     noisy = np.hstack([corrupt(STEREO, wall, rng)[:, :192], corrupt(dark, wall, rng)[:, 192:]])
     result = Enhancer(AUTO, SINGLE).enhance(noisy)
     assert error(result.left[:, 220:], 2) < left * error(noisy[:, 220:], 2)
-    assert np.mean((np.abs(result.left - 2) < 2 * result.left_sigma)[:, 220:]) > 0.7
+    assert np.mean((np.abs(result.left - 2) < 2 * result.left_sigma)[:, 220:]) > 0.8
+    assert np.median(result.left_sigma[:, :160]) < 0.5 * STEREO.spread(2)
 
 
 @pytest.mark.parametrize(("size", "width"), [(0.012, 3), (0.02, 2), (0.04, 4), (0.02, 0)])

@@ -29,11 +29,12 @@ def enhanced(depth, amplitude):
 
 
 @pytest.mark.parametrize("amplitude", [LIGHT, LIGHT * 1e-6, LIGHT.astype(np.uint16), (LIGHT**0.5).astype(np.uint8)])
-def test_dark_squares_that_read_too_far_are_flattened_by_an_amplitude_in_any_unit(amplitude, rng):
-    noisy = seen(BOARD + 0.005 * DARK, rng)
+@pytest.mark.parametrize(("offset", "gain"), [(0.005, 1), (0.015, 0.7)])  # depth alone flattens the shallow ones
+def test_dark_squares_that_read_too_far_are_flattened_by_an_amplitude_in_any_unit(amplitude, offset, gain, rng):
+    noisy = seen(BOARD + offset * DARK, rng)
     (alone, _), (using, warnings) = enhanced(noisy, None), enhanced(noisy, amplitude)
     raw, without, with_it = (error(each[DARK], BOARD[DARK]) for each in (noisy, alone.left, using.left))
-    assert with_it < 0.7 * without < 0.5 * raw
+    assert with_it < gain * without < 0.4 * raw
     assert not warnings
 
 
@@ -48,7 +49,8 @@ def test_a_sharp_dark_cable_is_not_taken_for_a_noisy_place(angle, rng):
 
 @pytest.mark.parametrize(
     ("amplitude", "cause"),
-    [(LIGHT * 0, "too few"), (LIGHT * np.nan, "too few"), (np.full(U.shape, 255), "saturated"), (1 / LIGHT, "fall")],
+    [(LIGHT * 0, "too few"), (LIGHT * np.nan, "too few"), (np.full(U.shape, 255), "saturated"), (1 / LIGHT, "fall")]
+    + [(BOARD**power, "fall") for power in (-2, 1)],
 )
 def test_an_amplitude_that_tells_nothing_is_left_out_with_its_cause(amplitude, cause, rng):
     result, (warning,) = enhanced(noisy := seen(BOARD, rng), amplitude)

@@ -12,6 +12,7 @@ import json
 import multiprocessing
 import platform
 import warnings
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -33,10 +34,15 @@ from .scenes import Scenes
 from .shots import Data
 
 RENDERED = 100  # scenes
-# Where each network goes, what makes its examples and learns from them, and how many examples and steps it takes.
-NETWORKS: dict[str, tuple[Path, Any, Any, int, int]] = {
-    "noise": (local_noise.LEARNED, noise.example, noise.learn, 9000, 20_000),
-    "solver": (network.LEARNED, examples.example, solver.learn, 6000, 27_000),
+# Where each network goes, what makes each set of examples and how many, what learns from them, and in how many steps.
+NETWORKS: dict[str, tuple[Path, dict[Any, int], Any, int]] = {
+    "noise": (local_noise.LEARNED, {noise.example: 9000}, noise.learn, 20_000),
+    "solver": (
+        network.LEARNED,
+        {examples.example: 7000, partial(examples.example, rare=True): 3500},
+        solver.learn,
+        46_000,
+    ),
 }
 
 
@@ -90,14 +96,17 @@ def parser() -> argparse.ArgumentParser:
 
 def main() -> None:
     data = load(args := parser().parse_args())
-    for index, (name, (path, example, learn, *effort)) in enumerate(NETWORKS.items()):
+    for index, (name, (path, sets, learn, steps)) in enumerate(NETWORKS.items()):
         if name in args.only:
-            count, steps = (int(each * args.effort) for each in effort)
-            print(f"{name}: {count} examples, {steps} steps", flush=True)
+            made: list[list[Any]] = []
             with multiprocessing.get_context("fork").Pool(initializer=_made_from.append, initargs=(data,)) as pool:
-                made = pool.starmap(_example, [(example, [args.seed, index, 1 + k]) for k in range(count)], 50)
+                for make, count in sets.items():
+                    seeds = 1 + sum(map(len, made)) + np.arange(int(count * args.effort))
+                    made.append(pool.starmap(_example, [(make, [args.seed, index, k]) for k in seeds], 50))
+            count, steps = sum(map(len, made)), int(steps * args.effort)
+            print(f"{name}: {count} examples, {steps} steps", flush=True)
             torch.manual_seed(args.seed)
-            arrays = learn(np.random.default_rng([args.seed, index]), made, steps)
+            arrays = learn(np.random.default_rng([args.seed, index]), *made, steps)
             with atomic_file(path) as file:
                 np.savez(file, **arrays)
             lines = (

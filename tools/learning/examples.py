@@ -13,36 +13,43 @@ from depth_enhance_ros.enhance.view import View
 from depth_enhance_ros.simd.padded import pixels
 
 from .scenes import random_field
-from .shots import SHAPE, Data, Shot, shoot
+from .shots import SHAPE, Data, Shares, Shot, shoot
 
 KINDS = {
-    "recorded": 0.38,
-    "paper": 0.15,
+    "recorded": 0.34,
+    "paper": 0.16,
     "white": 0.03,
     "time_of_flight": 0.1,
     "structured": 0.08,
     "staircase": 0.07,
-    "ideal_stereo": 0.09,
+    "ideal_stereo": 0.12,
     "stereo": 0.06,
     "very_noisy": 0.02,
     "exact": 0.02,
 }
-ROUGH = 3.0  # times the noise. A surface that is noisier may be rough ground, and should get only a larger sigma
+RARE_KINDS = {"time_of_flight": 0.52, "staircase": 0.2, "ideal_stereo": 0.2, "paper": 0.08}  # of the second stage
+SHARES = Shares(0.05, bars=0.07, strewn=0.3, noisy=0.22, signs=(1, 1, 1, -1, -1), calm=0.12, dark=0.5, stony=0.12)
+NAMED = {"paper": 0.75, "ideal_stereo": 0.5}, 0.22  # the share that have their sensor named: of these kinds, and others
+# Times the noise, as estimated and as named. A noisier surface may be rough ground, and should get only a larger sigma.
+ROUGH = 3.0, 1.8
+UNSURE = 10.0  # errors there count this many times less
 
 
-def example(rng: np.random.Generator, data: Data) -> tuple[Array, Array, Array]:
+def example(rng: np.random.Generator, data: Data, rare: bool = False) -> tuple[Array, Array, Array]:
     """The readings; five images in half precision; and the blend for the kind of noise.
 
     The images are log2 of the assumed sigma; the amplitude's gain; the readings' error in assumed sigmas, or NaN
     where there is no truth; what errors are measured in, over that sigma; and the obstacles' heights in true sigmas.
     """
-    kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
+    kinds, shares = (RARE_KINDS, replace(SHARES, lit=0.75, dark_pits=False, faint=0.7)) if rare else (KINDS, SHARES)
+    kind = str(rng.choice(list(kinds), p=list(kinds.values())))
     frames = int(rng.choice([1, 2, 2, 2, 6] if kind == "paper" else [1] * 12 + [2, 4, 8]))
-    shot = shoot(rng, data, kind, frames, calm_share=0.12, faint_share=0.55 if kind == "ideal_stereo" else 0.05)
+    named = rng.random() < NAMED[0].get(kind, NAMED[1])
+    shot = shoot(rng, data, kind, shares if named else replace(shares, stony=0, faint=0), frames)
     view = _view(shot, Sensor.load("auto"))
     wrong = abs(np.nanmedian(np.log2(_spread(view) / shot.spread * shot.gain)))
     # The solver learns how far to trust an estimate. One that failed would teach it to trust none.
-    if shot.calm or not wrong < 0.9 or rng.random() < {"paper": 0.8, "ideal_stereo": 0.5}.get(kind, 0.2):
+    if named or shot.calm or not wrong < 0.9:
         noise, factor = shot.sensor.noise, float(np.exp(rng.normal(0, 0.03 if kind == "paper" else 0.15)))
         noise = replace(noise, alpha=noise.alpha * factor, kappa=noise.kappa * factor)
         view = _view(shot, replace(shot.sensor, noise=noise))
@@ -55,18 +62,18 @@ def example(rng: np.random.Generator, data: Data) -> tuple[Array, Array, Array]:
         reading, true = np.where(joined, shot.mean, reading), np.where(joined, share * true, true)
         assumed = np.where(joined, min(share * np.exp(rng.normal(0, 0.1)), 1) * assumed, assumed)
     reading = np.where(np.isfinite(assumed), reading, np.nan)
-    unsure = shot.blotchy & (shot.gain > ROUGH)
+    unsure = shot.blotchy & (shot.gain > ROUGH[named])
     images = [
         np.nan_to_num(np.log2(assumed)),
         np.ones(SHAPE) if view.gain is None else pixels(view.gain, view.inverse.layout),
         np.clip((reading - shot.truth) / assumed, -100, 100),
-        np.nan_to_num(true / assumed / np.sqrt(shot.gain), nan=1).clip(0.1, 10) * np.where(unsure, 10, 1),
+        np.nan_to_num(true / assumed / np.sqrt(shot.gain), nan=1).clip(0.1, 10) * np.where(unsure, UNSURE, 1),
         np.nan_to_num(shot.obstacles * shot.spread / shot.gain / true),
     ]
     return (
         np.nan_to_num(reading).astype(np.float32),
         np.array(images, np.float16),
-        blend_for(view.correlation, view.rounding),
+        blend_for(view.correlation, view.rounding, named, view.contrast),
     )
 
 

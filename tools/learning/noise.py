@@ -17,7 +17,7 @@ from depth_enhance_ros.sensor.terms import terms_of
 from depth_enhance_ros.simd.padded import layout_of, padded
 
 from .optimiser import optimise
-from .shots import SIDE, Data, Shot, shoot
+from .shots import SIDE, Data, Shares, Shot, shoot
 
 KINDS = {
     "recorded": 0.26,
@@ -31,12 +31,12 @@ KINDS = {
     "very_noisy": 0.07,
     "exact": 0.08,
 }
-ODD = 0.11  # the chance of each of: bars, rough ground, and false readings
+SHARES = Shares(odd=0.11, bars=0.11, strewn=0.1, noisy=0.12)
 
 
 def example(rng: np.random.Generator, data: Data) -> tuple[Array, Array, Array]:
     """The tiles' variograms and log spread; and the log of the correlation."""
-    shot: Shot = shoot(rng, data, kind := str(rng.choice(list(KINDS), p=list(KINDS.values()))), odd=ODD)
+    shot: Shot = shoot(rng, data, kind := str(rng.choice(list(KINDS), p=list(KINDS.values()))), SHARES)
     layout, reading, sensor = layout_of((SIDE, SIDE), variogram.BORDER), shot.reading, shot.sensor
     spread, correlation = shot.spread, sensor.noise.correlation
     if np.nanmedian(sensor.noise.sigma(1 / reading) * reading**2 / spread) < 0.15:

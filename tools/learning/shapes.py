@@ -8,9 +8,9 @@ from depth_enhance_ros.common.arrays import Array
 from .scenes import blur, crop, log_uniform, random_field
 
 
-def relief(rng: np.random.Generator, shape: tuple[int, ...], zoom: float, long: bool = False) -> Array:
-    """Shape that is about 1 high: ridges and cables, which are `long`; folds of cloth; or patches."""
-    kind, (v, u) = rng.random() * (0.65 if long else 1), np.indices(shape, np.float32)
+def relief(rng: np.random.Generator, shape: tuple[int, ...], zoom: float) -> Array:
+    """Shape that is about 1 high: ridges, cables, folds of cloth, or patches."""
+    kind, (v, u) = rng.random(), np.indices(shape, np.float32)
     if kind < 0.65:
         out = np.zeros(shape, np.float32)
         for _ in range(rng.integers(2, 7)):
@@ -65,16 +65,16 @@ def _thing(rng: np.random.Generator, radius: float, softness: float) -> Array:
     return seen / max(float(seen.max()), 1e-3)
 
 
-def obstacles(rng: np.random.Generator, side: int, correlation: float, strewn: bool = False) -> Array:
+def obstacles(rng: np.random.Generator, side: int, correlation: float, signs: tuple[int, ...], strewn: bool) -> Array:
     """Of every width, and pits too. A camera blurs them as it does its noise. `strewn` ones are alike, and many."""
-    out, sign = np.zeros((side, side), np.float32), rng.choice([1, 1, 1, -1])
+    out, sign = np.zeros((side, side), np.float32), rng.choice(signs)
     softness = rng.uniform(0.2, 1) * min(0.5 * correlation + 1.8, 3) if rng.random() < 0.8 else 0.0
     usual, free = log_uniform(rng, 2, 12), side**2 * rng.uniform(0.3, 1) * (2.5 if strewn else 0.7)
     while free > 0:
         radius = log_uniform(rng, 1.2, 12) if rng.random() < 0.7 else log_uniform(rng, 8, 70)
         radius = usual * rng.uniform(0.8, 1.2) if strewn else radius
         thing = _thing(rng, radius, softness) * np.float32(log_uniform(rng, 4 if strewn else 3.5, 11))
-        thing *= sign if strewn else rng.choice([1, 1, 1, -1])
+        thing *= sign if strewn else rng.choice(signs)
         top, left = rng.integers(side, size=2) - len(thing) // 2
         part = thing[max(-top, 0) : side - top, max(-left, 0) : side - left]
         there = out[max(top, 0) :, max(left, 0) :][: part.shape[0], : part.shape[1]]

@@ -37,6 +37,23 @@ class Data:
     recorded: Sequence[Sequence[Recorded]]  # by camera
 
 
+@dataclass(frozen=True)
+class Shares:
+    """How often the rarer cases come."""
+
+    odd: float  # each of rough ground and false readings
+    bars: float
+    strewn: float  # obstacles that are alike, and many
+    noisy: float  # surfaces with over three times the sensor's noise, of those that are uneven in steps
+    signs: tuple[int, ...] = (1, 1, 1, -1)  # of obstacles, with -1 for a pit
+    calm: float = 0.0  # floors with less noise than the sensor says, as under a `strength` above 1
+    dark: float = 0.0  # infrared images in which obstacles are far darker, and so noisier, than the rest
+    stony: float = 0.0  # ground that is rough by so little that only a named sensor tells it from noise
+    lit: float = 0.4  # time-of-flight scenes of uneven brightness whose infrared image is known
+    dark_pits: bool = True  # or else a dark place that reads too far is always multipath
+    faint: float = 0.0  # floors with relief that only its extent, and a named sensor, tell from noise
+
+
 @dataclass
 class Shot:
     """Images are inverse depth, with NaN for missing."""
@@ -65,20 +82,8 @@ def _spread(sensor: Sensor, unit: float, truth: Array, gain: Array | float = 1.0
     return (np.sqrt((gain * sensor.noise.sigma(z)) ** 2 + rounding) / z**2).astype(np.float32)
 
 
-def shoot(
-    rng: np.random.Generator,
-    data: Data,
-    kind: str,
-    frames: int = 1,
-    odd: float = 0.05,
-    calm_share: float = 0.0,
-    faint_share: float = 0.0,
-) -> Shot:
-    """`frames` are averaged for the mean. `odd` is the chance of each of: bars, rough ground, and false readings.
-
-    `calm_share` is that of the floors that have less noise than the sensor says, as under a `strength` above 1.
-    `faint_share` is that of the floors with ridges that only their length tells from the noise.
-    """
+def shoot(rng: np.random.Generator, data: Data, kind: str, shares: Shares, frames: int = 1) -> Shot:
+    """`frames` are averaged for the mean."""
     low, high = CORRELATIONS[kind]
     correlation = rng.uniform(low, high) if low < 0.5 else log_uniform(rng, low, high)
     if kind == "ideal_stereo" and rng.random() < 0.7:
@@ -107,14 +112,16 @@ def shoot(
         and rng.random() < (0.3 if kind == "ideal_stereo" else 0.8)
     ):
         truth = cameras.matched(rng, truth, correlation)
-    heights, obstacles, rough = _shapes(rng, kind, correlation, plain, odd)
-    if faint_share and plain and not rough and rng.random() < faint_share:
-        ridges = shapes.relief(rng, SHAPE, max(correlation / 4, 1), long=True)
-        heights = heights + ridges * np.float32(log_uniform(rng, 1.3, 3))
-        obstacles = obstacles + 3 * ridges  # so that erasing one costs as erasing any obstacle does
+    heights, obstacles, bars, rough = _shapes(rng, kind, correlation, plain, shares)
     truth = np.clip(truth + heights * _spread(sensor, unit, truth), truth / 3, None)
-    gain, bias, amplitude = _unevenness(rng, kind, correlation, obstacles)
-    if calm := plain and not rough and kind != "exact" and rng.random() < calm_share:
+    gain, bias, amplitude = _unevenness(rng, kind, shares, obstacles)
+    if shares.dark and amplitude is not None and rng.random() < shares.dark:
+        darker = np.float32(log_uniform(rng, 1.5, 5)) ** np.clip(
+            (np.abs(obstacles) if shares.dark_pits else obstacles) / 2, 0, 1
+        )
+        truth = np.clip(truth + obstacles * (darker**0.7 - 1) * _spread(sensor, unit, truth), truth / 2, None)
+        obstacles, gain, amplitude = obstacles * darker**0.7, gain * darker, amplitude * darker ** -rng.uniform(1, 2)
+    if calm := plain and not rough and kind != "exact" and rng.random() < shares.calm:
         gain = gain / np.float32(log_uniform(rng, 1.1, 2.6))
     if kind == "time_of_flight":  # too little light adds grain
         grain = np.clip(1 - gain**-2, 0, 1) * np.float32(rng.uniform(0.5, 1))
@@ -142,8 +149,8 @@ def shoot(
     readings = [np.where(missing, np.nan, 1 / (np.rint(z / unit).clip(1) * unit if unit else z)) for z in readings]
     reading, mean = readings[0].astype(np.float32), np.mean(readings, axis=0).astype(np.float32)
     if np.isfinite(reading).mean() < 0.2:
-        return shoot(rng, data, kind, frames, odd, calm_share, faint_share)
-    if frames == 1 and kind != "exact" and rng.random() < odd:
+        return shoot(rng, data, kind, shares, frames)
+    if frames == 1 and kind != "exact" and rng.random() < shares.odd:
         mean = cameras.spoiled(rng, reading).astype(np.float32)
         mean = 1 / (np.rint(1 / mean / unit).clip(1) * np.float32(unit)) if unit else mean
         truth, reading = np.where(np.abs(mean - reading) < 1e-6 * reading, truth, np.nan), mean
@@ -156,7 +163,7 @@ def shoot(
         truth.astype(np.float32),
         reading,
         gain,
-        obstacles,
+        obstacles + bars,
         mean,
         amplitude,
         registered,
@@ -179,39 +186,46 @@ def _noise(rng: np.random.Generator, kind: str, correlation: float) -> Array:
 
 
 def _shapes(
-    rng: np.random.Generator, kind: str, correlation: float, plain: bool, odd: float
-) -> tuple[Array, Array, bool]:
-    """All that is laid on the scene, the obstacles among it, and whether it is rough all over."""
-    heights, obstacles = np.zeros((2, *SHAPE), np.float32)
+    rng: np.random.Generator, kind: str, correlation: float, plain: bool, shares: Shares
+) -> tuple[Array, Array, Array, bool]:
+    """All that is laid on the scene, the obstacles and the bars among it, and whether it is rough all over."""
+    heights, obstacles, bars = np.zeros((3, *SHAPE), np.float32)
     often = 0.3 if kind == "paper" else 1.0
     if rng.random() < (0.75 if plain else 0.25) * often:
-        obstacles = shapes.obstacles(rng, SIDE, correlation, strewn=rng.random() < 0.1)
+        obstacles = shapes.obstacles(rng, SIDE, correlation, shares.signs, strewn=rng.random() < shares.strewn)
     if rng.random() < 0.12 * often:
         heights += shapes.relief(rng, SHAPE, max(correlation / 3, 1)) * np.float32(log_uniform(rng, 1.2, 5))
     if rng.random() < (0.3 if kind == "structured" else 0.07) * often:
         heights += shapes.cloth(rng, SIDE) * np.float32(log_uniform(rng, 1, 6))
-    if kind != "very_noisy" and rng.random() < odd * often:
-        heights += shapes.bars(rng, SIDE)
-    if rough := kind != "very_noisy" and rng.random() < odd * (3 if kind == "exact" else often):
+    if kind != "very_noisy" and rng.random() < shares.bars * often:
+        heights += (bars := shapes.bars(rng, SIDE))
+    if rough := kind != "very_noisy" and rng.random() < shares.odd * (3 if kind == "exact" else often):
         heights += shapes.rough_ground(rng, SIDE) * np.float32(log_uniform(rng, 3.5, rng.choice([8, 60])))
-    return heights + obstacles, obstacles, rough
+    elif rough := bool(shares.stony) and kind != "paper" and rng.random() < shares.stony:
+        heights += shapes.rough_ground(rng, SIDE) * np.float32(log_uniform(rng, 2, 5))
+    elif shares.faint and plain and rng.random() < shares.faint:
+        ridges = shapes.relief(rng, SHAPE, max(correlation / 4, 1))
+        heights, bars = heights + ridges * np.float32(log_uniform(rng, 1.3, 3)), bars + 3 * ridges
+    return heights + obstacles, obstacles, bars, rough
 
 
 def _unevenness(
-    rng: np.random.Generator, kind: str, correlation: float, obstacles: Array
+    rng: np.random.Generator, kind: str, shares: Shares, obstacles: Array
 ) -> tuple[Array, Array | float, Array | None]:
     """Each pixel's noise over the sensor's, its bias in that noise, and the infrared image if there is one."""
     gain, field = np.ones(SHAPE, np.float32), random_field(rng, SHAPE, log_uniform(rng, 28, 90))
     if kind not in ("paper", "exact") and rng.random() < 0.5:  # dark, shiny or slanted surfaces
-        step = rng.uniform(0.3, 1.0) if rng.random() < 0.88 else rng.uniform(1.2, 1.7)
+        step = rng.uniform(0.3, 1.0) if rng.random() < 1 - shares.noisy else rng.uniform(1.2, 1.7)
         gain = np.exp(field * rng.uniform(0, 0.32) if rng.random() < 0.6 else (field > 0.4) * step)
     if kind not in ("time_of_flight", "white") or rng.random() < 0.35:
         return gain.astype(np.float32), 0.0, None
     # Light that came by a detour makes dark pixels among bright ones read too far. Without the infrared image that
     # can be told from a real pit only where it is dense and grainy, as on print.
-    lit, dense = rng.random() < 0.4, rng.random() < 0.5
+    lit, dense = rng.random() < shares.lit, rng.random() < 0.5
     dark, contrast = cameras.albedo(rng, SHAPE, dense), log_uniform(rng, 1.5, 5)
-    bias = -dark * np.float32(rng.uniform(0, 2.5) * (lit or (dense and contrast > 2.3)))
+    bias = -dark * np.float32(
+        rng.uniform(0, 2.5 if shares.dark_pits or not lit else 3.5) * (lit or (dense and contrast > 2.3))
+    )
     if rng.random() < 0.2:
         dark, bias, contrast = np.clip(obstacles / 3, 0, 1), dark * 0, contrast**0.5
     gain = (gain**0.5 * contrast**dark).astype(np.float32)

@@ -29,12 +29,10 @@ def corners(
         later = maximum(absolute(rows - row), absolute(places - (WIDTH - 1)) - (WIDTH - 1))
         prefetch(image, at + ahead + pitch)
         prefetch(variance, at + ahead + pitch)
-        a, b = where(later, a, _picked(image, at, places)), where(later, b, _picked(image, at, places + 1.0))
-        c, d = (
-            where(later, c, _picked(image, at + pitch, places)),
-            where(later, d, _picked(image, at + pitch, places + 1.0)),
-        )
-        left = where(lower, _picked(variance, at + pitch, places), _picked(variance, at, places))
-        right = where(lower, _picked(variance, at + pitch, places + 1.0), _picked(variance, at, places + 1.0))
+        below, beside = at + pitch, places + 1.0
+        a, b = where(later, a, _picked(image, at, places)), where(later, b, _picked(image, at, beside))
+        c, d = where(later, c, _picked(image, below, places)), where(later, d, _picked(image, below, beside))
+        left = where(lower, _picked(variance, below, places), _picked(variance, at, places))
+        right = where(lower, _picked(variance, below, beside), _picked(variance, at, beside))
         near, wanted = where(later, near, where(left, left, right)), where(later, wanted, 0.0)
     return (a, b, c, d), near

@@ -56,9 +56,10 @@ class History:
         if self._buffers is None or self._buffers[0].layout != own.layout:
             self._buffers, self._earlier = (Averager(own.layout), new_images(own.layout, 2)), None
         (averager, (spare, variance)), earlier = self._buffers, self._earlier
+        changes = averager.changes
         if earlier is None:
             self.forget()
-            averager.changes.forget()
+            changes.forget()
             spare[:], variance[:] = own.reading, own.variance
             self._earlier = replace(own, reading=spare, variance=variance, guide=None)
             return own
@@ -66,9 +67,7 @@ class History:
         placed = replace(own, guide=np.where(own.reading > 0, own.reading, earlier.reading)) if hold else own
         rate = 2 / min(self._frames + 1, MAX_READINGS)  # later frames count more, as the first few are clipped
         mean = self._earlier = averager.average(placed, earlier, self._motion, workers, rate=rate, hold=hold)
-        _variance_left(
-            mean.variance, own.variance, own.layout, averager.changes.scatter, averager.changes.layout, variance
-        )
+        _variance_left(mean.variance, own.variance, own.layout, changes.scatter, changes.layout, variance)
         return replace(mean, variance=variance)
 
     def _follow(self, own: Observation, earlier: Observation) -> Alignment:

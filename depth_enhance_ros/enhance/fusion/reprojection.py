@@ -11,20 +11,7 @@ from ...common.jit import lean_kernel
 from ...geometry.camera import lens
 from ...simd.memory import gather_pairs, load, prefetch, store
 from ...simd.padded import Layout
-from ...simd.vector import (
-    WIDTH,
-    Vector,
-    absolute,
-    any_lane,
-    arange,
-    clip,
-    floor,
-    lane_sum,
-    maximum,
-    minimum,
-    splat,
-    where,
-)
+from ...simd.vector import WIDTH, Vector, absolute, any_lane, arange, clip, floor, maximum, minimum, splat, where
 from .changes import Changes, noisier, of_blocks
 from .corners import corners
 from .lens import TABLE, padded_rays, radial_gains
@@ -77,10 +64,10 @@ class Reprojection:
 
     def normal_equations(self, alignment: Alignment, width: float, row_step: int) -> tuple[Array, float]:
         """Of a point-to-plane step, with the right-hand side as the last column; and the sum of the robust weights."""
-        sums = np.zeros(SUMS * (WIDTH + 1), np.float32)
-        rows = row_step // 2, self._layout[0], row_step
-        self._run(self._numbers(alignment), width, sums, sums[SUMS * WIDTH :], *rows)
-        return sums.take(_SYMMETRIC).astype(float), sums.item(-1)
+        lanes = np.zeros(SUMS * WIDTH, np.float32)
+        self._run(self._numbers(alignment), width, lanes, lanes, row_step // 2, self._layout[0], row_step)
+        sums = lanes.reshape(SUMS, WIDTH).sum(axis=1, dtype=float)
+        return sums.take(_SYMMETRIC), sums.item(-1)
 
     def _numbers(self, alignment: Alignment) -> Array:
         x, y, z, _ = alignment.pose.tolist()
@@ -88,9 +75,7 @@ class Reprojection:
         return np.array([*x, *y, *z, *centre, alignment.scale, alignment.offset, *self._lenses], np.float32)
 
 
-_SYMMETRIC = SUMS * WIDTH + np.array(
-    [[max(p, q) * (max(p, q) + 1) // 2 + min(p, q) for q in range(9)] for p in range(9)]
-)
+_SYMMETRIC = np.array([[max(p, q) * (max(p, q) + 1) // 2 + min(p, q) for q in range(9)] for p in range(9)])
 
 
 @lean_kernel
@@ -133,7 +118,7 @@ def _reproject(
     last: int,
     row_step: int,
 ) -> None:
-    """With a `loss_width`, the two outputs are the normal equations' sums: lane by lane, and in total."""
+    """With a `loss_width`, `residuals` gets the normal equations' sums instead, lane by lane."""
     (reading, own, own_variance, layout), (other, other_guide, other_variance, other_layout) = here, there
     (_, width, pitch, origin), (other_height, other_width, other_pitch, _) = layout, other_layout
     (ray_x, ray_y, gains), m, scale, offset = tables, numbers, numbers[15], numbers[16]
@@ -222,5 +207,3 @@ def _reproject(
                     store(residuals, k, load(residuals, k) + where(visible, scaled * jacobian[q], 0.0))
                     k += WIDTH
             store(residuals, k, load(residuals, k) + robust)
-    for k in range(SUMS if loss_width else 0):
-        weights[k] = lane_sum(load(residuals, k * WIDTH))

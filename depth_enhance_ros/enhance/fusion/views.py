@@ -14,8 +14,8 @@ from .reprojection import Alignment
 # What a slightly wrong rig may be off by: three angles, three shifts, a depth scale and a disparity offset.
 PLAUSIBLE = np.array([0.03, 0.03, 0.03, 0.03, 0.03, 0.03, 0.02, 0.01])
 REFUSED = 2.5  # times that
-# The chi-square that a correction must reach. Noise alone gives about 8, and real cameras several times that.
-SIGNIFICANT = 80.0
+# The chi-square that a correction must reach. Noise alone gives up to 8, and a degree of error from about 50.
+SIGNIFICANT = 40.0
 WORTHWHILE = 0.25  # standard deviations. White noise makes far smaller gaps significant, such as a guide's own bias
 # What is left between refined cameras is their own slow error, which averaging reduces as it does noise.
 REFINED_TOLERANCE = 6.0

@@ -48,8 +48,11 @@ def layers_of(level: int) -> dict[str, Layer]:
     return {name: layer for name, layer in layers.items() if layer.outputs}
 
 
-def blend_for(correlation: float, rounding: float) -> Array:
-    """The shares of each layer's matrices, for noise of this correlation and with this share of rounding."""
-    return np.array(
-        [1, max(1 - correlation / 1.5, 0), np.log2(min(correlation, 16) / 4 + 0.25) / 2, rounding], np.float32
-    )
+def blend_for(correlation: float, rounding: float, named: bool, contrast: float) -> Array:
+    """The shares of each layer's matrices, by the noise's correlation, share of rounding and change with amplitude.
+
+    A `named` sensor is believed. An estimate may be off, as the surfaces of one frame differ.
+    """
+    width = np.log2(min(correlation, 16) / 4 + 0.25) / 2
+    lit = min(3 * contrast, 1) ** 2
+    return np.array([1, max(1 - correlation / 1.5, 0), width, max(width, 0), rounding, named, lit], np.float32)

@@ -94,6 +94,5 @@ def _pool(
         store(rows, logs + column, node + pulled(lines, four(rows, logs + column, pitch), reach, splat(1.0)))
     for column in range(0, (width + 1) // 2, WIDTH):
         store(coarse, there + column, even_columns(rows, logs + 2 * column))
-        store(
-            coarse, there + VARIANCE * coarse_pitch + column, even_columns(nodes, start + VARIANCE * pitch + 2 * column)
-        )
+        variance = even_columns(nodes, start + VARIANCE * pitch + 2 * column)
+        store(coarse, there + VARIANCE * coarse_pitch + column, variance)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import load, load_splat, store
-from ...simd.vector import WIDTH, Vector, clip, splat, where
+from ...simd.memory import clear_channels, load, load_splat, store
+from ...simd.vector import WIDTH, Vector, any_lane, clip, splat, where
 from .architecture import SCALES, layers_of
 
 LEARNED = Path(__file__).with_name("network.npz")
@@ -71,6 +71,10 @@ def convolve(
     """
     (inputs, outputs, spatial, start), (width, pitch), (above, here, below) = step, size, sources
     for column in range(0, width, BLOCK):
+        if known >= 0 and not any_lane(load(rows, known + column) + load(rows, known + column + WIDTH)):
+            for k in range(outputs):
+                clear_channels(rows, target + k * pitch + column, BLOCK)
+            continue
         w = start
         for first in range(0, outputs, GROUP):
             a, b, c = _bias(weights, w), _bias(weights, w + 1), _bias(weights, w + 2)

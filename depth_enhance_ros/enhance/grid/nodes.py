@@ -29,6 +29,13 @@ class Nodes:
         self.layout: Layout = height, width, row, row + LINE
         self.shape: Shape = *self.layout, pitch, own
         self.values: Array = aligned((height + 3) * row + LINE)
+        channels = self.values[row + LINE :].reshape(-1, row // pitch, pitch)
+        self._estimates = channels[: height + 1, ESTIMATE, : width + 1]
+
+    def extrapolate(self) -> None:
+        """The estimate, for the last row and column of an image of even size, which lie beyond the nodes."""
+        for lines in (self._estimates, self._estimates.T):
+            lines[-1] = 2 * lines[-2] - lines[max(len(lines) - 3, 0)]
 
 
 @lean_kernel

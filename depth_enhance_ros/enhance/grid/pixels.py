@@ -103,15 +103,7 @@ def finish_pixels(
             for image in (depth, sigma):
                 prefetch(image, out + 2 * width)
             prefetch_channels(coarse, later + column // 2, coarse_shape[4], 4)
-            a, b, c, d = lines = bends(rows, above + column, at, below + column)
-            held, reach, precision, log = four(rows, at + HELD * pitch, pitch)
-            logs = (
-                log - _softly(a * precision) * STEEPNESS,
-                log - _softly(b * precision) * STEEPNESS,
-                log - _softly(c * precision) * STEEPNESS,
-                log - _softly(d * precision) * STEEPNESS,
-            )
-            z = where(reach, 1.0 / (load(rows, at) + pulled(lines, logs, reach, held)), np.nan)
+            z = _relaxed(rows, above + column, at, below + column, pitch)
             if column + WIDTH <= width:
                 store(depth, out, z)
                 store(sigma, out, z * z * load(rows, at + ERROR * pitch))
@@ -121,6 +113,18 @@ def finish_pixels(
                 for k in range(width - column):
                     depth[ahead - 1, column + k] = rows[spare + k]
                     sigma[ahead - 1, column + k] = rows[spare + WIDTH + k]
+
+
+@lean_kernel
+def _relaxed(rows: Array, above: int, here: int, below: int, pitch: int) -> Vector:
+    """Depth, after one Jacobi step with all edges."""
+    held, reach, precision, log = four(rows, here + HELD * pitch, pitch)
+    if not any_lane(reach):
+        return splat(np.nan)
+    a, b, c, d = lines = bends(rows, above, here, below)
+    first, second = log - _softly(a * precision) * STEEPNESS, log - _softly(b * precision) * STEEPNESS
+    logs = first, second, log - _softly(c * precision) * STEEPNESS, log - _softly(d * precision) * STEEPNESS
+    return where(reach, 1.0 / (load(rows, here) + pulled(lines, logs, reach, held)), np.nan)
 
 
 @lean_kernel
@@ -147,11 +151,13 @@ def _start(
     width, pitch = size
     for column in range(0, width, WIDTH):
         shift, surface, reach, precision = four(rows, slot + column, pitch)
+        if not any_lane(reach):
+            store(rows, slot + START * pitch + column, reach)
+            continue
         a, b, c, d = four(rows, coarser + 3 * pitch + column, pitch)
         x, y = _softly((surface - shift) * precision), _softly(surface * precision)
-        change, held = started(
-            (shift, surface), (_adjusted(a, weights, 0, x, y), _adjusted(b, weights, 1, x, y)), reach
-        )
+        logs = _adjusted(a, weights, 0, x, y), _adjusted(b, weights, 1, x, y)
+        change, held = started((shift, surface), logs, reach)
         store(rows, slot + START * pitch + column, load(reading, start + column) + change)
         store(rows, slot + HELD * pitch + column, held)
         store(rows, slot + LINES * pitch + column, _adjusted(c, weights, 2, x, y))

@@ -56,14 +56,14 @@ class Pyramid:
 
         finest = nodes[1].values, nodes[1].shape
         workers.split(partial(pool_pixels, reading, variance, gain, self.layout, strength, *finest), nodes[1].layout[0])
-        for level in range(1, len(SCALES)):
-            own, coarse = nodes[level], nodes[level + 1]
+        levels = [(k, nodes[k], nodes[k + 1]) for k in range(1, len(SCALES))]
+        for level, own, coarse in levels:
             arguments = own.values, own.shape, strength, weights, layers[level][:3], coarse.values, coarse.shape
             run(descend, level, coarse.layout[0], *arguments)
-        for level in reversed(range(1, len(SCALES))):
-            own, coarse = nodes[level], nodes[level + 1]
+        for level, own, coarse in reversed(levels):
             arguments = own.values, own.shape, strength, weights, layers[level][3:], coarse.values, coarse.shape
             run(ascend, level, own.layout[0], *arguments, SCALES[level - 1].context)
+        nodes[1].extrapolate()
         shape = *self.layout, pitch_of(self.layout[1]), 0
         run(finish_pixels, 0, self.layout[0], reading, variance, shape, strength, weights, *finest, depth, sigma)
 

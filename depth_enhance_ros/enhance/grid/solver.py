@@ -35,13 +35,15 @@ class _Camera:
     def solve(self, seen: Observation, strength: float, workers: Workers) -> Estimate:
         view, depth, sigma = seen.view, self._depths.take(), self._sigmas.take()
         gain = seen.reading[:0] if view.gain is None else view.gain
-        blend = blend_for(view.correlation, view.rounding)
+        blend = blend_for(view.correlation, view.rounding, view.noise.named, view.contrast)
         # The network tells noise from shape sharply, so a plain factor below 1 would act as a switch.
         factor = max(strength, strength**0.5)
         self.pyramid.solve(seen.reading, seen.variance, gain, blend, factor, depth, sigma, workers)
         if _is_swamped(view):
             # A mean of inverse depths lies too near, by the readings' variance over the depth.
-            depth += np.fmax(np.minimum(np.abs(view.depth - depth), 3 * view.sensor.noise.sigma(depth)), 0) ** 2 / depth
+            variance = view.sensor.noise.sigma(depth) ** 2
+            removed = np.minimum((view.depth - depth) ** 2 / variance, 9)[view.depth > 0]
+            depth += np.float32(removed.sum() / max(removed.size, 1)) * variance / depth
             relax_rims(depth, sigma * np.float32(min(strength, 1)), seen.layout)
         return Estimate(depth, lambda: sigma)
 
