@@ -1,4 +1,4 @@
-"""Flicker, ghosts and time on real frames of one camera, beside librealsense's filters. Each has one thread."""
+"""Flicker, blink, ghosts and time on real frames of one camera, beside librealsense's filters. Each has one thread."""
 
 import argparse
 from collections.abc import Callable
@@ -19,7 +19,8 @@ from depth_enhance_ros.formats.units import to_metres
 from .timing import enhancing, librealsense, take_turns
 
 STEADY, GHOST = 0.05, 6.0  # a share of the depth; standard deviations
-TIMED = 40  # frames
+SETTLED, TIMED = 5, 40  # frames
+FILL = 8  # pixels
 
 
 def main() -> None:
@@ -32,22 +33,25 @@ def main() -> None:
     sensor, camera = Sensor.load(args.sensor), camera_of(read_intrinsics(args.intrinsics))
     raw = np.stack([with_nan(to_metres(read_pixels(path), 0.001)) for path in args.frames])
     plain, temporal = (Enhancer(sensor, Rig.single(camera), temporal=on, threads=1) for on in (False, True))
+    filled = Enhancer(sensor, Rig.single(camera), temporal=True, fill=FILL, threads=1)
     filters: dict[str, Callable[[Depth], Depth]] = {
         "raw": lambda depth: depth,
         "grid": lambda depth: plain.enhance(depth).left,
         "grid, temporal": lambda depth: temporal.enhance(depth).left,
+        "grid, temporal and fill": lambda depth: filled.enhance(depth).left,
         "librealsense, spatial and temporal": Filters(raw.shape[1:], temporal=True),
     }
     plain.enhance(raw[0])  # so that there is an estimate to count ghosts by
-    change, last = np.abs(np.diff(raw, axis=0)), {}
-    steady = change < STEADY * raw[1:]
-    print(f"{'':36}{'flicker':>8}{'ghosts':>9}")
+    later, last = min(SETTLED, len(raw) // 2), {}
+    change, steady = np.abs(np.diff(raw[later:], axis=0)), np.ptp(raw, axis=0) < STEADY * raw[-1]
+    print(f"{'':36}{'flicker':>8}{'blink':>8}{'ghosts':>9}")
     for name, run in filters.items():
         out = np.stack([run(frame) for frame in raw])
-        flicker = np.nanmean(np.abs(np.diff(out, axis=0))[steady]) / change[steady].mean()
+        flicker = np.nanmean(np.abs(np.diff(out[later:], axis=0))[:, steady]) / change[:, steady].mean()
+        blink = np.diff(np.isnan(out[later:]), axis=0).sum() / max(np.diff(np.isnan(raw[later:]), axis=0).sum(), 1)
         # A ghost is a pixel left far from what the camera reads now.
         ghosts = np.mean((np.abs(out - raw) > GHOST * plain.sensors[0].spread(raw, 0.001))[np.isfinite(raw)])
-        print(f"{name:36}{flicker:8.2f}{ghosts:9.2%}")
+        print(f"{name:36}{flicker:8.2f}{blink:8.2f}{ghosts:9.2%}")
         last[name] = out[-1]
     frames = [[depth] for depth in raw]
     ours, theirs = take_turns([enhancing(plain, frames), librealsense(frames)], TIMED)
