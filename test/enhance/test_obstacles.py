@@ -79,6 +79,15 @@ def test_strength_moves_the_threshold_and_none_changes_nothing(rng):
         assert np.abs(pair.enhance_all([frame, corrupt(STEREO, truth, rng)]).depths[0] - frame).max() < 0.0005
 
 
+@pytest.mark.parametrize("strength", [0.1, 0.3, 0.5, 0.8])
+def test_below_a_strength_of_1_the_faintest_shape_keeps_the_rest(strength, rng):
+    noisy = corrupt(STEREO, truth := laid(STEREO, shapes := scattered("slab", rng, apart=60), 1.5), rng)
+    result = Enhancer(AUTO, SINGLE, strength=strength).enhance(noisy)
+    assert kept(result.left, truth, shapes) > (1 - strength) * kept(noisy, truth, shapes)
+    assert error(result.left, truth) < (1 - strength / 3) * error(noisy, truth)
+    assert np.mean(np.abs(result.left - truth) < 2 * result.left_sigma) > 0.8
+
+
 def test_a_cluttered_floor_is_not_taken_for_a_noisier_camera(rng):
     shapes, enhancer = scattered("lump", rng, apart=40) * (U < 200), Enhancer(AUTO, SINGLE)
     truth = laid(STEREO, shapes, 6)

@@ -49,6 +49,7 @@ def main() -> None:
         out = np.stack([run(frame) for frame in raw])
         flicker = np.nanmean(np.abs(np.diff(out[later:], axis=0))[:, steady]) / change[:, steady].mean()
         blink = np.diff(np.isnan(out[later:]), axis=0).sum() / max(np.diff(np.isnan(raw[later:]), axis=0).sum(), 1)
+        blink = np.nan if isinstance(run, Filters) else blink  # which is given the raw frame's holes
         # A ghost is a pixel left far from what the camera reads now.
         ghosts = np.mean((np.abs(out - raw) > GHOST * plain.sensors[0].spread(raw, 0.001))[np.isfinite(raw)])
         print(f"{name:36}{flicker:8.2f}{blink:8.2f}{ghosts:9.2%}")

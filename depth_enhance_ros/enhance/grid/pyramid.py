@@ -13,7 +13,7 @@ from .architecture import SCALES
 from .down import descend
 from .network import learned
 from .nodes import RING, Nodes, pitch_of
-from .pixels import CHANNELS, LOG_ERROR, finish_pixels, pool_pixels
+from .pixels import CHANNELS, finish_pixels, pool_pixels
 from .up import HIDDEN, ascend
 
 SHARED_LEVELS = 3  # coarser ones take less time than waking a thread
@@ -40,7 +40,6 @@ class Pyramid:
         """From padded images of inverse depth, to `depth` and `sigma`. `strength` multiplies the noise."""
         (matrices, layers), nodes, strength = learned(), self._nodes, float(strength)
         weights = np.einsum("k,kn->n", blend, matrices)
-        weights[LOG_ERROR] -= np.log2(min(strength, 1))  # the noise that is taken for shape is still there
 
         def run(kernel: Callable[..., None], level: int, count: int, *arguments: Any) -> None:
             def part(first: int, last: int) -> None:

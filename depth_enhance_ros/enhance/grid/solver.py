@@ -36,15 +36,17 @@ class _Camera:
         view, depth, sigma = seen.view, self._depths.take(), self._sigmas.take()
         gain = seen.reading[:0] if view.gain is None else view.gain
         blend = blend_for(view.correlation, view.rounding, view.noise.named, view.contrast)
-        # The network tells noise from shape sharply, so a plain factor below 1 would act as a switch.
-        factor = max(strength, strength**0.5)
-        self.pyramid.solve(seen.reading, seen.variance, gain, blend, factor, depth, sigma, workers)
+        self.pyramid.solve(seen.reading, seen.variance, gain, blend, max(strength, 1), depth, sigma, workers)
         if _is_swamped(view):
             # A mean of inverse depths lies too near, by the readings' variance over the depth.
             variance = view.sensor.noise.sigma(depth) ** 2
             removed = np.minimum((view.depth - depth) ** 2 / variance, 9)[view.depth > 0]
             depth += np.float32(removed.sum() / max(removed.size, 1)) * variance / depth
-            relax_rims(depth, sigma * np.float32(min(strength, 1)), seen.layout)
+            relax_rims(depth, sigma, seen.layout)
+        if strength < 1:  # the network tells noise from shape so sharply that assuming less noise would act as a switch
+            reading, variance = (pixels(each, seen.layout) for each in (seen.reading, seen.variance))
+            depth += np.float32(1 - strength) * (1 / np.where(reading > 0, reading, np.nan) - depth)
+            sigma += np.float32(1 - strength) * np.maximum(np.sqrt(np.abs(variance)) * depth**2 - sigma, 0)
         return Estimate(depth, lambda: sigma)
 
     def guided(self, seen: Observation, strength: float, workers: Workers) -> Observation:
