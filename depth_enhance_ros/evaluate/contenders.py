@@ -58,9 +58,7 @@ def _stabilised(denoise: Callable[[Array], Array], sensor: Sensor) -> Contender:
 def _bilateral(sensor: Sensor, rig: Rig, noisy: Sequence[Depth]) -> Contender:
     cv2 = require("cv2", "bilateral", "pip install opencv-python-headless")
     domain = BILATERAL_DOMAIN + sensor.noise.correlation
-    return _stabilised(
-        lambda image: cv2.bilateralFilter(image, 2 * int(2 * domain) + 1, BILATERAL_RANGE, domain), sensor
-    )
+    return _stabilised(lambda z: cv2.bilateralFilter(z, 2 * int(2 * domain) + 1, BILATERAL_RANGE, domain), sensor)
 
 
 def _bm3d(sensor: Sensor, rig: Rig, noisy: Sequence[Depth]) -> Contender:

@@ -59,9 +59,7 @@ class Rig:
         pose[0, 3] = baseline
         rig = cls("rectified", (left, right), (np.eye(4), pose))
         if not same_rows(left, right):
-            raise ValueError(
-                f"rectified cameras share fx, fy and cy, but these are {left} and {right}; use a posed rig"
-            )
+            raise ValueError(f"rectified cameras share fx, fy and cy, but they are {left} and {right}; use a posed rig")
         return rig
 
     @classmethod

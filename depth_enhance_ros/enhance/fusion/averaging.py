@@ -21,11 +21,11 @@ HELD = 2  # frames, each of which adds a reading's variance
 
 
 class Averager:
-    """Holds one camera's buffers. A mean lasts until the call after next."""
+    """A mean lasts until the next call, which may take it as either observation."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.changes = layout, Changes(layout)
-        self._residual, self._weight, *self._outputs = new_images(layout, 6)
+        self._images = new_images(layout, 4)
 
     def average(
         self,
@@ -38,12 +38,10 @@ class Averager:
         hold: bool = False,
     ) -> Observation:
         """See `Changes.find`. With `hold`, the other's value stays where only `own.guide` has one."""
-        layout, residual, weight, changes = self.layout, self._residual, self._weight, self.changes
+        layout, changes, (residual, weight, reading, variance) = self.layout, self.changes, self._images
         reprojection = Reprojection(own, other, changes)
         workers.split(partial(reprojection.residuals, alignment, residual, weight), layout[0])
         changes.find(own, residual, weight, rate, tolerance, hold)
-        self._outputs = self._outputs[2:] + self._outputs[:2]
-        reading, variance = self._outputs[:2]
         by_block = changes.mismatch, changes.scatter, changes.surroundings if hold else changes.surroundings[:0]
         images, of_outlier = (own.reading, own.variance, residual, weight), (OUTLYING * tolerance) ** -2
         arguments = images, by_block, (layout, changes.layout), own.view.terms, of_outlier, reading, variance

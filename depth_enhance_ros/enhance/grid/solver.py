@@ -1,12 +1,13 @@
 """The steps of the `grid` method."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...common.recycling import Recycler
-from ...simd.padded import Layout, new_images, pixels
+from ...simd.padded import Layout, new_images, padded, pixels
 from ..fusion.history import History
 from ..fusion.observation import Observation, observe
 from ..fusion.views import Fuser
@@ -24,19 +25,28 @@ def _is_swamped(view: View) -> bool:
     return view.correlation < WHITE_BELOW and view.noise_in_pixels > SWAMPING
 
 
-class _Camera:
-    """Its images, reused from frame to frame."""
+class _Scratch(threading.local):
+    """What cameras of one size share, as a thread solves only one of them at a time."""
 
     def __init__(self, layout: Layout) -> None:
         self.pyramid, self.fuser = Pyramid(layout), Fuser()
-        self.variance, self._guide = new_images(layout, 2)
+
+
+class _Camera:
+    """Its images, reused from frame to frame."""
+
+    def __init__(self, layout: Layout, others: Sequence["_Camera"]) -> None:
+        self.layout: Layout = layout
+        alike = [each.scratch for each in others if each.layout == layout]
+        self.scratch: _Scratch = alike[0] if alike else _Scratch(layout)
+        (self.variance,) = new_images(layout, 1)
         self._depths, self._sigmas = Recycler(layout[:2]), Recycler(layout[:2])
 
     def solve(self, seen: Observation, strength: float, workers: Workers) -> Estimate:
         view, depth, sigma = seen.view, self._depths.take(), self._sigmas.take()
         gain = seen.reading[:0] if view.gain is None else view.gain
         blend = blend_for(view.correlation, view.rounding, view.noise.named, view.contrast)
-        self.pyramid.solve(seen.reading, seen.variance, gain, blend, max(strength, 1), depth, sigma, workers)
+        self.scratch.pyramid.solve(seen.reading, seen.variance, gain, blend, max(strength, 1), depth, sigma, workers)
         if _is_swamped(view):
             # A mean of inverse depths lies too near, by the readings' variance over the depth.
             variance = view.sensor.noise.sigma(depth) ** 2
@@ -50,8 +60,7 @@ class _Camera:
         return Estimate(depth, lambda: sigma)
 
     def guided(self, seen: Observation, strength: float, workers: Workers) -> Observation:
-        np.fmax(1 / self.solve(seen, strength, workers).depth, 0, out=pixels(self._guide, seen.layout))
-        return replace(seen, guide=self._guide)
+        return replace(seen, guide=padded(1 / self.solve(seen, strength, workers).depth, seen.layout))
 
 
 class GridSolver:
@@ -64,8 +73,8 @@ class GridSolver:
 
         def begin(view: View, helpers: Workers) -> Observation:
             k, layout = view.index, view.inverse.layout
-            if k not in self._cameras or self._cameras[k].pyramid.layout != layout:
-                self._cameras[k] = _Camera(layout)
+            if k not in self._cameras or self._cameras[k].layout != layout:
+                self._cameras[k] = _Camera(layout, list(self._cameras.values()))
             seen = observe(view, view.inverse.image, self._cameras[k].variance)
             # Average in the earlier frames where they still agree.
             seen = self._histories[k].merge(seen, helpers, hold) if self._histories else seen
@@ -74,7 +83,7 @@ class GridSolver:
         def finish(view: View, helpers: Workers) -> Estimate:
             camera = self._cameras[view.index]
             # Average in the other cameras where they see the same surface.
-            fused = camera.fuser.fuse(own[view.index], [own[k] for k in view.partners], helpers)
+            fused = camera.scratch.fuser.fuse(own[view.index], [own[k] for k in view.partners], helpers)
             estimate = camera.solve(fused, strength, helpers)
             if view.inverse.density < 1:  # the gaps were interpolated
                 for image in (estimate.depth, estimate.sigma()):

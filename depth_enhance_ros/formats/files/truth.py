@@ -26,15 +26,13 @@ def read_recording(folder: Path) -> Recording:
     """The images are read when they are asked for."""
     meta = read_yaml(path := folder / "meta.json")
     with error_context(path):
-        unit, truth_unit = (
-            positive(key, number(key, meta.get(key, 0.001))) for key in ("depth_unit_m", "truth_unit_m")
-        )
+        unit, true_unit = (positive(key, number(key, meta.get(key, 0.001))) for key in ("depth_unit_m", "truth_unit_m"))
     if not (frames := depth_paths(folder / "depth")):
         raise ValueError(f"{folder / 'depth'} holds no depth images")
     return Recording(
         folder.resolve().name,
         camera_of(read_intrinsics(str(path))),
         [partial(read_depth, each, unit) for each in frames],
-        [partial(read_depth, folder / "truth" / each.name, truth_unit) for each in frames],
+        [partial(read_depth, folder / "truth" / each.name, true_unit) for each in frames],
         [partial(read_pixels, folder / "amplitude" / each.name) for each in frames if (folder / "amplitude").is_dir()],
     )
