@@ -30,6 +30,8 @@ CASES: dict[str, dict[str, Any]] = {
     "two threads": {"threads": 2},
     "one camera, one thread": {"cameras": 1},
     "one camera, two threads": {"cameras": 1, "threads": 2},
+    "one camera, temporal": {"cameras": 1, "temporal": True},
+    "one camera, temporal, moving": {"cameras": 1, "temporal": True, "moving": True},
     "ten times the pixels": {"scale": 10**0.5},
     "rows": {"method": "rows"},
 }
@@ -49,7 +51,8 @@ def measure(
     truths, camera, shape = [scene.truth[:cameras]] * FRAMES, scene.rig.cameras[0], scene.truth[0].shape
     if moving:  # to and fro, by 1 cm and half a degree a frame
         places = [VIEWPOINT @ pose((0.01 * k, 0, 0), yaw=k / 2) for k in range(FRAMES)]
-        truths = [tuple(render(SOLIDS["room"], camera, shape, p @ each) for each in scene.rig.poses) for p in places]
+        poses = scene.rig.poses[:cameras]
+        truths = [tuple(render(SOLIDS["room"], camera, shape, p @ each) for each in poses) for p in places]
     frames = [[corrupt(sensor, view, rng, unit=0.001) for view in views] for views in truths]
     frames += frames[-2:0:-1]
     rig = scene.rig if cameras == 2 else Rig.single(camera)
