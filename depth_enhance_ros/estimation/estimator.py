@@ -87,14 +87,14 @@ class NoiseEstimator:
         # A file describes the camera's own pixels, which may or may not have been spread out.
         if spacing > 1 and not auto:
             correlation = min(max(self._running.latest("correlation"), correlation), (correlation + 0.5) * spacing)
-        return FrameNoise(correlation, self._rough if auto and self._rough.any() else None, not auto)
+        return FrameNoise(correlation, self._rough if self._rough.any() else None, not auto)
 
     def _measure(self, inverse: InverseDepth, unit: float) -> bool:
         """Update the estimate, if the frame has enough readings."""
         given, frame = self._given, self._frames
         terms = terms_of(replace(given, quantizer=self._quantizer) if given.auto else given, unit)
         tiles = variograms(inverse.image, inverse.layout, terms)
-        relief = quiet_level(tiles, 3)
+        relief = quiet_level(levels := levels_at(tiles, 3))
         unusual = bool(self._doubt or relief > ORDINARY)
         if unusual and (found := self._difference.recurrence(inverse)) is not None:
             self._recurrence = found
@@ -113,12 +113,13 @@ class NoiseEstimator:
         noise = chosen.noise or given.noise
         self.estimate = Sensor("estimated", given.min_depth, given.max_depth, noise, self._quantizer)
         self.depth = running.depth
-        assumed = float(self.sensor.spread(self.depth, unit)) / self.depth**2
-        unexplained = given.auto and quiet_level(tiles, 2) > UNEXPLAINED * assumed and self._recurrence < FIXED
-        self._doubt = relief * unexplained
-        levels, usual = levels_at(tiles, 3), self.sensor.spread(1 / local.nearness, unit) * local.nearness**2
-        rough = median_filter(levels * ((levels > ROUGH * usual) & (local.weight < SURE)), 3)
-        self._rough = np.maximum(rough, self._doubt).astype(np.float32)
+        if given.auto:  # a named sensor is never in doubt
+            assumed = float(self.sensor.spread(self.depth, unit)) / self.depth**2
+            unexplained = quiet_level(levels_at(tiles, 2)) > UNEXPLAINED * assumed and self._recurrence < FIXED
+            self._doubt = relief * unexplained
+            usual = self.sensor.spread(1 / local.nearness, unit) * local.nearness**2
+            rough = median_filter(levels * ((levels > ROUGH * usual) & (local.weight < SURE)), 3)
+            self._rough = np.maximum(rough, self._doubt).astype(np.float32)
         if frame >= SETTLING // 2 and not self._odd:
             self.ratio = float(self.estimate.spread(self.depth, unit) / self.sensor.spread(self.depth, unit))
         return True

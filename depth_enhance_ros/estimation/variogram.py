@@ -38,9 +38,9 @@ def levels_at(tiles: Array, lag: int) -> Array:
     return (tiles[..., FIRST_LAG + (lag + 1) * PER_LAG - 1] > 0) * 2 ** (logs - GAUSSIAN_MEAN) / 6**0.5
 
 
-def quiet_level(tiles: Array, lag: int) -> float:
+def quiet_level(levels: Array) -> float:
     """That of the quietest quarter of the tiles."""
-    levels = np.sort((levels := levels_at(tiles, lag))[levels > 0])
+    levels = np.sort(levels[levels > 0])
     return float(levels[len(levels) // 4]) if len(levels) else 0.0
 
 

@@ -18,6 +18,7 @@ from .shots import SIDE
 BATCH, CROP = 4, 193
 # Costs beside that of the error's size: of its square, of its slope, of making a reading worse, and of a wrong sigma.
 SQUARE, SLOPE, HARM, SIGMA = 0.2, 0.5, 0.5, 0.05
+ERASING = 13.0  # the cost of erasing an obstacle
 WIDE = 1.4  # log2 of how much more erasing costs under the widest blotches, or steps, which look most like obstacles
 WARNING = 0.5  # the cost of each doubling that sigma lacks, on an obstacle or a noisy surface
 MISJUDGED = 0.4  # the share of blotchy examples whose sigma is wrong, as one estimate serves all of a frame's surfaces
@@ -28,13 +29,12 @@ Examples = Sequence[tuple[Array, ...]]
 class Stage(NamedTuple):
     share: float  # of the steps
     rate: float
-    erasing: float  # the cost of erasing an obstacle
-    slack: float  # the sigmas of its height that it may lose for free
+    slack: float  # the sigmas of its height that an obstacle may lose for free
     factors: tuple[float, float]  # by which a misjudged sigma is wrong
 
 
 # The second stage adds the rare examples, and the matrices for an amplitude image.
-FIRST, SECOND = Stage(1.0, 0.004, 13.0, 0.3, (0.52, 1.5)), Stage(0.25, 0.0016, 13.0, 0.1, (0.42, 1.4))
+FIRST, SECOND = Stage(1.0, 0.004, 0.3, (0.52, 1.5)), Stage(0.25, 0.0016, 0.1, (0.42, 1.4))
 
 
 def batch_of(rng: np.random.Generator, examples: Examples, stage: Stage) -> list[Tensor]:
@@ -66,7 +66,7 @@ def loss_of(model: Solver, batch: list[Tensor], stage: Stage) -> Tensor:
     # A small obstacle counts for more than its few pixels.
     marked = (heights.abs() > OBSTACLE).float()
     crowding = functional.interpolate(functional.avg_pool2d(functional.avg_pool2d(marked, 8), 3, 1, 1), CROP)
-    erasing = stage.erasing * torch.exp2(WIDE * (blend[:, 2] + blend[:, 4]))
+    erasing = ERASING * torch.exp2(WIDE * (blend[:, 2] + blend[:, 4]))
     lost = (error * -heights.sign() - stage.slack).clamp(0, 6)
     cost = cost + lost.square() * (erasing[:, None, None, None] * marked * (1 + 12 * crowding).rsqrt())
     misfit = log_error * 0.693 + 3 * torch.log1p((off.detach().square() + 1e-4) * torch.exp2(-2 * log_error) / 5)

@@ -41,7 +41,7 @@ def read_captures(
             break
         pixels = read_pixels(path)
         if frames and pixels.shape != frames[0].shape:
-            raise ValueError(f"{path}: its size differs from the folder's first image; give each capture a folder")
+            raise ValueError(f"{path}: its size differs from the first image's; give each capture its own folder")
         frames.append(with_nan(to_metres(pixels, depth_scale, float_scale)))
         unit = unit_of(pixels, depth_scale)
     if manifest.exists() and len(frames) >= 2:  # found still when it was taken
