@@ -5,7 +5,7 @@ from setuptools import find_packages, setup
 
 NAME = "depth_enhance_ros"
 REQUIREMENTS = ["numpy>=1.21", "scipy>=1.8", "numba>=0.55", "PyYAML", "pillow", "matplotlib", "tqdm"]
-REQUIREMENTS += ["rosbags", "tifffile", "OpenEXR>=3.3"]
+REQUIREMENTS += ["rosbags", "tifffile", "imagecodecs", "netpbmfile>=2023.1.1", "OpenEXR>=3.3"]
 # pip builds through setuptools.build_meta, and installs the requirements. colcon runs this file and installs none:
 # there package.xml lists them, and its executables would refuse to start without one that only pip has.
 BUILT_BY_PIP = "setuptools.build_meta" in sys.modules

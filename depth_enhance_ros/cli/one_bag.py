@@ -178,7 +178,7 @@ def _enhance(
     if recording.damage:
         progress.warn(f"only a part of {recording.path} could be read, as {recording.damage}")
     if writer.uncopied:
-        cause = "their types are not the same in ROS 2" if recording.is_ros1 else "the bag does not define their types"
+        cause = "the bag does not define their types, or they are not the same in ROS 2"
         progress.warn(f"not copied, as {cause}: {', '.join(sorted(writer.uncopied))}")
     if not counts["enhanced"]:
         raise ValueError(f"no frame could be enhanced: {causes[0] if causes else 'none was read whole'}")

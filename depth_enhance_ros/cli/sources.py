@@ -10,6 +10,8 @@ from ..formats.bags.reader import Recording
 from ..formats.bags.records import INFO as INFO_TYPE
 from ..formats.bags.tf_topics import find_transforms
 from ..formats.bags.topics import IMAGES, depth_topics, find_depth, find_info, named
+from ..formats.files.intrinsics import size_name
+from ..formats.messages.images import depth_pixels
 from ..stream.matching.replay import Sources
 from ..stream.settings.parameters import Settings
 from ..stream.settings.topics import AMPLITUDE, COLOR, COLOR_INFO, DEPTH, INFO
@@ -53,7 +55,7 @@ def find_sources(
     infos = {camera: named(recording, topic, (INFO_TYPE,)) for camera, topic in infos.items()}
     sources, intrinsics = Sources(), GivenIntrinsics(args, settings)
     for camera, image in images.items():
-        if camera not in infos and (given := intrinsics.of(camera, *image.split("/")[1:])):
+        if camera not in infos and (given := intrinsics.of(camera, *_names_of(recording, image))):
             sources.topics[DEPTH, camera], sources.given_infos[camera] = image, given.info
             continue
         flag = "--camera-info" if settings.cameras else f"--{SIDES[camera]}-info"
@@ -72,6 +74,14 @@ def find_sources(
     chosen = settings.tf_namespace or None
     sources.transforms = find_transforms(recording, sources.of(DEPTH).values(), chosen, args.namespace, warn)
     return sources
+
+
+def _names_of(recording: Recording, topic: str) -> list[str]:
+    """What a file of intrinsics may call its camera: a part of its name, or the size of its images."""
+    names = topic.split("/")[1:]
+    with suppress(ValueError, StopIteration):
+        names.append(size_name(depth_pixels(next(recording.messages(topic))).shape))
+    return names
 
 
 def _left_and_right(recording: Recording, args: argparse.Namespace, settings: Settings) -> dict[int, str]:

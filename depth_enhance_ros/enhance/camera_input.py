@@ -36,7 +36,7 @@ class CameraInput:
             amplitude = amplitude_image(f"amplitudes[{self._index}]", amplitude, pixels.shape)
         kept, beyond = inverse.load(pixels, max(sensor.min_depth, 1e-3), sensor.max_depth)
         if not self._in_metres and beyond > 9 * kept:
-            check_unit(self._name, pixels, sensor, kept)
+            check_unit(self._name, pixels, sensor)
         self._in_metres |= kept > 0
         unit = rounding_unit(inverse.depth)
         noise = self.estimator.update(inverse, unit)

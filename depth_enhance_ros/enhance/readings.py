@@ -14,10 +14,15 @@ SAMPLES, FEW = 1024, 32
 ODDLY_FAR = 5.0
 NEAREST_IN_MILLIMETRES = 100.0
 FAR_PLANE = 1e-4  # depths within this share of each other are one value
-
-
-class WrongUnit(ValueError):
-    pass
+SATURATED = 65535  # what drivers write for a reading that they lack or cannot hold
+UNITS_PER_METRE = (
+    1000,
+    10_000,
+    4000,
+    5000,
+    256,
+)  # of most cameras, short-range ones, the L515, TUM's files and KITTI's
+INFINITY_BITS = 0x7F800000
 
 
 def float_image(name: str, image: ArrayLike) -> Depth:
@@ -28,10 +33,30 @@ def float_image(name: str, image: ArrayLike) -> Depth:
     if image.dtype.kind != "f":
         raise ValueError(f"{name} must hold metres as floats, not {image.dtype}; multiply it by the depth unit")
     check_image_size(image.shape[1], image.shape[0])
-    if image.dtype == np.float32:
-        return np.ascontiguousarray(image)
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.ascontiguousarray(image, np.float32)
+        return without_saturated(np.ascontiguousarray(image, np.float32))
+
+
+def without_saturated(depth: Depth) -> Depth:
+    """With NaN where a 16-bit image had 65535 before it was turned into metres. That would be a wall at 65.535 m."""
+    bits = depth.reshape(-1).view(np.int32)
+    bits.flags.writeable = False  # or numba would compile the kernel for each of the two kinds
+    farthest = float(np.int32(_largest_finite(bits)).view(np.float32))
+    for per_metre in UNITS_PER_METRE:
+        if abs(farthest * per_metre - SATURATED) < 0.05:
+            # 65535 of TUM's units are 13.107 m, which in an image of millimetres is a reading like any other.
+            is_a_reading = per_metre == 5000 and _are_whole(depth[depth > 0], MILLIMETRE)
+            return depth if is_a_reading else np.where(depth == np.float32(farthest), np.float32(np.nan), depth)
+    return depth
+
+
+@kernel
+def _largest_finite(bits: Array) -> int:
+    """Positive floats have the order of their bits, and a loop over those is vectorised in spite of NaN."""
+    largest = np.int32(0)
+    for k in range(len(bits)):
+        largest = max(largest, bits[k] if bits[k] < INFINITY_BITS else np.int32(0))
+    return largest  # type: ignore[return-value]
 
 
 def amplitude_image(name: str, image: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -49,19 +74,30 @@ def out_of_range(image: ArrayLike, sensor: Sensor) -> Array:
     return (image > sensor.max_depth) | (image == -np.inf) | ((image > 0) & (image < sensor.min_depth))
 
 
-def surely_millimetres(depth: float, sensor: Sensor) -> bool:
-    return depth > min(5 * sensor.max_depth, max(sensor.max_depth, NEAREST_IN_MILLIMETRES))
+def surfaces(depth: Array, sensor: Sensor) -> Array:
+    """The finite readings, less a simulator's far plane: one value beyond the range, with something in front of it."""
+    readings = depth[(depth > 0) & (depth < np.inf)]
+    is_beyond = readings > sensor.max_depth
+    beyond = np.sort(readings[is_beyond])
+    if not 0 < beyond.size < readings.size:
+        return readings
+    on_plane = np.abs(readings / beyond[beyond.size // 2] - 1) < FAR_PLANE
+    return readings[~(on_plane & is_beyond)] if 2 * np.count_nonzero(on_plane) > beyond.size else readings
 
 
-def check_unit(name: str, image: Array, sensor: Sensor, kept: int) -> None:
-    """Refuse millimetres, but not a simulator's far plane, which is one value, with something in front of it."""
-    beyond = image[np.isfinite(image) & (image > sensor.max_depth)]
-    if beyond.size == 0 or not surely_millimetres(median := np.median(beyond), sensor):
+def check_unit(name: str, depth: Array, sensor: Sensor, remedy: str = "") -> None:
+    """Refuse millimetres. A view of the outdoors may be as far, but has some readings in range, or near ground."""
+    readings = surfaces(depth, sensor)
+    if readings.size == 0:
         return
-    if not (kept and np.mean(np.abs(beyond / median - 1) < FAR_PLANE) > 0.5):
-        raise WrongUnit(
+    median = np.sort(readings)[readings.size // 2]
+    surely_too_far = min(5 * sensor.max_depth, max(sensor.max_depth, NEAREST_IN_MILLIMETRES))
+    in_range = np.mean(readings <= sensor.max_depth)
+    near = np.mean(readings <= min(sensor.max_depth, 2 * ODDLY_FAR))
+    if median > surely_too_far and in_range < 0.1 and near < 0.01:
+        raise ValueError(
             f"{name} has a median depth of {median:g}, but sensor '{sensor.name}' reaches {sensor.max_depth:g} m: "
-            "it looks like millimetres, and must be metres"
+            f"it looks like millimetres, and must be metres{remedy}"
         )
 
 

@@ -3,15 +3,14 @@
 import numpy as np
 
 from ..common.arrays import Array, Depth
-
-SATURATED = 65535  # what drivers write for a reading that they lack or cannot hold
+from ..enhance.readings import SATURATED, without_saturated
 
 
 def to_metres(pixels: Array, depth_scale: float, float_scale: float = 1.0) -> Depth:
     """Saturated pixels become NaN; 0 and other missing values pass through."""
     with np.errstate(over="ignore", invalid="ignore"):
         if pixels.dtype.kind == "f" and float_scale == 1:
-            return pixels.astype(np.float32, copy=False)
+            return without_saturated(pixels.astype(np.float32, copy=False))
         depth = pixels.astype(np.float32)
         if pixels.dtype.kind == "f":
             depth *= np.float32(float_scale)

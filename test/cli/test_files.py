@@ -5,6 +5,7 @@ import pytest
 import samples
 from samples import error, room
 
+from depth_enhance_ros.formats.bags.writer import new_bag
 from depth_enhance_ros.formats.files.depth_files import read_pixels, write_pixels
 from depth_enhance_ros.formats.files.intrinsics import read_intrinsics
 
@@ -159,3 +160,26 @@ def test_running_out_of_memory_ends_in_one_line(command, tmp_path, monkeypatch):
     monkeypatch.setattr("depth_enhance_ros.cli.files.inputs.read_pixels", lambda _: np.empty(2**60, np.uint8))
     code, printed = command("files", walls(tmp_path / "in", {0: 900}), *LENS, "-o", tmp_path / "out")
     assert (code, printed.count("\n"), "out of memory" in printed) == (1, 1, True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "metres", "said"), [((), 0.75, "from the image's file"), (("--depth-scale", 0.002), 3, "as given")]
+)
+def test_a_files_own_unit_counts_unless_a_flag_gives_one(flags, metres, said, command, tmp_path):
+    np.savez(tmp_path / "a.npz", depth=np.full((120, 160), 1500, "u2"), depth_scale=0.0005)
+    code, printed = command("files", tmp_path / "a.npz", *LENS, "-o", tmp_path / "out", "--no-picture", *flags)
+    assert (code, said in printed) == (0, True)
+    assert read_pixels(tmp_path / "out" / "a.tiff") == pytest.approx(metres, abs=0.002)
+
+
+def test_files_and_bags_take_the_lens_of_their_images_size(command, tmp_path):
+    lenses = {f"mode_{w}": {"fx": w, "fy": w, "cx": w / 2, "cy": w / 3, "w": w, "h": w * 3 // 4} for w in (320, 160)}
+    (tmp_path / "lenses.json").write_text(json.dumps(lenses))
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "0.png").touch()
+    write_pixels(tmp_path / "in" / "1.png", samples.millimetres(0))
+    flags = "--intrinsics", tmp_path / "lenses.json"
+    assert "fx 160," in command("files", tmp_path / "in", *flags, "-o", tmp_path / "out", "--no-picture")[1]
+    with new_bag(tmp_path / "bag", "mcap", False) as bag:
+        bag.write("/depth", "Image", 1, samples.image(samples.millimetres(0)))
+    assert command("bag", tmp_path / "bag", *flags, "-o", tmp_path / "enhanced")[0] == 0

@@ -1,6 +1,6 @@
 import struct
 import zlib
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numba
 import numpy as np
@@ -11,17 +11,20 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from samples import compressed_depth, plain, png
 
-from depth_enhance_ros import Camera
+from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
 from depth_enhance_ros.common.atomic import atomic_file, atomic_folder
+from depth_enhance_ros.enhance import readings
+from depth_enhance_ros.enhance.readings import float_image
 from depth_enhance_ros.formats.codecs import rvl
-from depth_enhance_ros.formats.codecs.netpbm import decode_pfm, encode_pfm
 from depth_enhance_ros.formats.files.depth_files import read_pixels, write_pixels
 from depth_enhance_ros.formats.files.intrinsics import read_intrinsics
 from depth_enhance_ros.formats.files.middlebury import parse_calibration
+from depth_enhance_ros.formats.files.readers.netpbm import encode_pfm
 from depth_enhance_ros.formats.messages.camera_info import baseline_of, camera_of, check_size, pinhole_info
 from depth_enhance_ros.formats.messages.compressed import decode_compressed
 from depth_enhance_ros.formats.messages.images import color_pixels, depth_pixels
 from depth_enhance_ros.formats.units import to_metres, to_units
+from depth_enhance_ros.stream.pipeline.ranges import RangeCheck
 
 PIXELS = np.array([[0, 1000, 1001], [40000, 0, 7]], np.uint16)
 CALIB = "cam0=[100 0 8; 0 100 6; 0 0 1]\ncam1=[100 0 10; 0 100 6; 0 0 1]\nbaseline=200\nwidth=16\nheight=12\n"
@@ -95,6 +98,27 @@ def test_a_saturated_pixel_is_missing_in_any_unit_and_none_is_written(dtype, sca
     assert to_units(np.float32([65535, 65534, np.inf, -np.inf, np.nan]) * scale, scale).tolist() == [0, 65534, 0, 0, 0]
 
 
+@pytest.mark.parametrize("scale", [0.001, 0.0001, 0.00025, 1 / 5000, 1 / 256])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_saturated_pixel_is_missing_after_someone_made_it_metres(scale, dtype):
+    given = np.array([[65535, 1501, 0, np.nan, np.inf]] * 20, dtype) * np.dtype(dtype).type(scale)
+    before = given.copy()
+    for depth in (to_metres(given, 0.001), float_image("depth", given)):
+        np.testing.assert_allclose(depth[7], [np.nan, 1501 * scale, 0, np.nan, np.inf], rtol=1e-6)
+    np.testing.assert_array_equal(given, before)
+
+
+@pytest.mark.parametrize("depth", [[13.107, 2.0], [65.534, 2.0], [6.5535, 7.0], [1.285, 1.285], [-65.535, np.nan]])
+def test_a_reading_is_not_taken_for_a_saturated_pixel(depth):
+    np.testing.assert_array_equal(to_metres(np.float32([depth]), 0.001), np.float32([depth]))
+
+
+@given(arrays("f4", shapes))
+def test_the_largest_finite_depth_is_numpys(depth):
+    bits = readings._largest_finite(depth.reshape(-1).view(np.int32))
+    assert np.int32(bits).view("f4") == depth[np.isfinite(depth)].max(initial=0)
+
+
 @given(arrays("u2", shapes, elements=st.just(0) | st.integers(0, 65535)), st.sampled_from(["png", "rvl", ""]))
 def test_compressed_depth_is_lossless(pixels, codec):
     description, data = compressed_depth(pixels, codec)
@@ -131,24 +155,35 @@ def test_huge_sizes_are_refused_from_the_header_alone(tmp_path):
     bomb = png(PIXELS)[:12] + header + struct.pack(">I", zlib.crc32(header)) + png(PIXELS)[33:]
     with (tmp_path / "sparse.png").open("wb") as file:
         file.truncate(2**30)
+    (tmp_path / "huge.pfm").write_bytes(b"Pf\n99999 99999\n-1\n")
     for attempt in (
         lambda: decode_compressed("png", memoryview(bomb)),
         lambda: decode_compressed("16UC1; compressedDepth rvl", memoryview(bytes(12) + b"\xff" * 12)),
-        lambda: decode_pfm(b"Pf\n99999 99999\n-1\n"),
+        lambda: read_pixels(tmp_path / "huge.pfm"),
         lambda: read_pixels(tmp_path / "sparse.png"),
     ):
         with pytest.raises(ValueError, match="limit"):
             attempt()
 
 
-def test_pfm_rows_run_upwards_and_only_the_scales_sign_counts():
-    assert decode_pfm(b"Pf\n1 2\n255.0\n" + struct.pack(">2f", 1, 2)).tolist() == [[2], [1]]
+def test_pfm_rows_run_upwards_and_only_the_scales_sign_counts(tmp_path):
+    (tmp_path / "a.pfm").write_bytes(b"Pf\n1 2\n255.0\n" + struct.pack(">2f", 1, 2))
+    assert read_pixels(tmp_path / "a.pfm").tolist() == [[2], [1]]
 
 
-@given(mangled(encode_pfm(PIXELS)))
-def test_a_mangled_pfm_gives_an_image_or_a_value_error(data):
+@pytest.mark.parametrize("first_bytes", [b"\n\0", b"\r\n", b" \n", b"\t\0"])
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
+def test_a_pfm_may_start_with_pixels_that_look_like_white_space(first_bytes, line_end, tmp_path):
+    pixels = first_bytes + b"\x80\x3f" + struct.pack("<f", 2)
+    (tmp_path / "a.pfm").write_bytes(line_end.join([b"Pf", b"2 1", b"-1.0", pixels]))
+    assert read_pixels(tmp_path / "a.pfm").tobytes() == pixels
+
+
+@given(data=mangled(encode_pfm(PIXELS)))
+def test_a_mangled_pfm_gives_an_image_or_a_value_error(data, tmp_path_factory):
+    (path := tmp_path_factory.getbasetemp() / "mangled.pfm").write_bytes(data)
     with suppress(ValueError):
-        assert decode_pfm(data).nbytes < len(data)
+        assert read_pixels(path).nbytes < len(data)
 
 
 @given(mangled(CALIB.encode()))
@@ -215,3 +250,22 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
         folder.mkdir()
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
+
+
+@pytest.mark.parametrize(
+    ("depths", "refused"),
+    [
+        (np.linspace(300, 3000, 1000), True),
+        (np.linspace(130, 500, 1000), True),  # a short-range camera's, of which some fit the range
+        (np.r_[np.linspace(2, 9, 30), np.linspace(150, 900, 970)], False),  # the outdoors, with some ground
+        (np.r_[2.0, np.full(999, 1000.0)], False),  # a far plane
+    ],
+)
+def test_the_library_and_the_stream_agree_on_what_is_millimetres(depths, refused):
+    depth, sensor = np.float32(depths).reshape(25, 40), Sensor.load("auto")
+    for check in (
+        Enhancer(sensor, Rig.single(Camera(40, 40, 20, 12))).enhance,
+        lambda depth: RangeCheck()(depth, sensor, "float_scale", 1.0),
+    ):
+        with pytest.raises(ValueError, match="millimetres") if refused else nullcontext():
+            check(depth)

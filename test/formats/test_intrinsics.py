@@ -22,6 +22,7 @@ SIZED = {
     "flat yaml": "# D435\nxres: 64  # wide\nyres: 48\nfx: 60.5\nfy: 61\ncx: 32\ncy: 24\n",
     "kalibr": "cam0:\n  intrinsics: [60.5, 61, 32, 24]\n  resolution: [64, 48]\n",
     "orb-slam": "%YAML:1.0\nCamera.fx: 60.5\nCamera.fy: 61\nCamera.cx: 32\nCamera.cy: 24\nCamera.width: 64\nh: 48",
+    "no spaces": "%YAML:1.0\nCamera.fx:60.5\nCamera.fy: 61\ncx:32\ncy:24\nwidth:64\nheight:48\nViewer.PointSize:2",
     "realsense viewer": "Frame Info: \nResolution x,64\nResolution y,48\n\nIntrinsic:,\nFx,60.5\nFy,61\nPPx,32\nPPy,24",
     "realsense sdk": "width=64;height=48;fx=60.5;ppx=32;fy=61;ppy=24;model=Brown Conrady;coeffs=0,0,0,0,0",
     "columns": "width;height;fx;fy;cx;cy\n64;48;60.5;61;32;24\n",
@@ -153,6 +154,8 @@ def test_a_lens_is_whole_under_each_of_its_names(text, model, d, saved):
         ("png_depth_scale: 5000", 2e-4),
         ("RGBD.DepthMapFactor: 5000", 2e-4),
         ("depth_unit: mm", 1e-3),
+        ("scale: 6553.5", 1.5259e-4),
+        ("factor_depth: 10000", 1e-4),
     ],
 )
 def test_a_unit_is_taken_under_each_of_its_names(text, unit, saved):
@@ -191,3 +194,37 @@ def test_each_camera_of_orb_slam3_and_of_scannet_is_its_own(saved):
     )
     found = choose_camera(saved(f"m_depthWidth = 6\nm_depthHeight = 4\nm_depthShift = 1000\n{matrices}"))
     assert (found.info["k"][0], found.info["width"], found.unit) == (5, 6, 0.001)
+
+
+def test_a_table_of_lenses_gives_the_one_of_the_images_size(saved):
+    rows = [(120, 128, 96), (60, 64, 48), (50, 0, 0), (0, 64, 48)]  # the last two are spare
+    table = {
+        f"rectified.{k}.{key}": value
+        for k, (f, width, height) in enumerate(rows)
+        for key, value in {"fx": f, "fy": f, "ppx": 30, "ppy": 20, "width": width, "height": height}.items()
+    }
+    source = saved(json.dumps({"baseline": -50.1, "intrinsic_left.x.x": 0.5} | table))
+    assert choose_camera(source, 0, ["0", "64x48"]).info["k"][0] == 60
+    assert choose_camera(f"{source}:128x96").info["k"][0] == 120
+    with pytest.raises(ValueError, match="choose one"):
+        choose_camera(source, 0, ["0", "32x24"])
+
+
+def test_a_name_counts_before_a_size(saved):
+    sizes = {"depth": (64, 48), "color": (128, 96)}
+    cameras = {name: {"fx": w, "fy": w, "cx": 3, "cy": 2, "w": w, "h": h} for name, (w, h) in sizes.items()}
+    assert choose_camera(saved(json.dumps(cameras)), 0, ["128x96"]).info["width"] == 64
+
+
+def test_depthais_cameras_are_offered_by_socket_and_never_taken_by_a_frames_number(saved):
+    def camera(socket):
+        matrix = [[60 + socket, 0, 32], [0, 60, 24], [0, 0, 1]]
+        lens = {"cameraType": socket % 2, "distortionCoeff": [0.1] + [0] * 13, "intrinsicMatrix": matrix}
+        return [socket, lens | {"width": 64, "height": 48}]
+
+    source = saved(json.dumps({"cameraData": [camera(2), camera(1)]}))
+    with pytest.raises(ValueError, match="cameraData_2, cameraData_1"):
+        choose_camera(source, 0, ["1", "64x48"])
+    infos = [read_intrinsics(f"{source}:cameraData_{socket}") for socket in (1, 2)]
+    found = [(each["k"][0], each["distortion_model"], each["d"][0]) for each in infos]
+    assert found == [(61, "equidistant", 0.1), (62, "rational_polynomial", 0.1)]

@@ -13,7 +13,8 @@ import samples
 from depth_enhance_ros import Camera
 from depth_enhance_ros.formats.bags.reader import Recording
 from depth_enhance_ros.formats.bags.records import make_message, standard_types, type_store
-from depth_enhance_ros.formats.bags.topics import find_depth, find_info, recorded_unit
+from depth_enhance_ros.formats.bags.salvage import MCAP_MAGIC
+from depth_enhance_ros.formats.bags.topics import depth_topics, find_depth, find_info, recorded_unit
 from depth_enhance_ros.formats.bags.writer import new_bag
 from depth_enhance_ros.formats.codecs.zstd import _library
 from depth_enhance_ros.formats.messages.camera_info import camera_of, info_fields
@@ -194,3 +195,49 @@ def test_a_bag_of_zstd_images_gives_what_raw_ones_give(command, tmp_path):
         assert command("bag", tmp_path / name / "in", "-o", tmp_path / name / "out", "--intrinsics", "8,8,4,3")[0] == 0
     zstd, raw = (samples.read_bag(tmp_path / name / "out")["/enhanced/points"][0].data for name in ("zstd", "raw"))
     assert (len(zstd), zstd.tobytes()) == (12 * PIXELS.size, raw.tobytes())
+
+
+def mixed_mcap(path, channels):
+    """Each channel is a topic, a type, the schema's encoding, the schema, the messages' encoding and one message."""
+
+    def sized(value):
+        value = value.encode() if isinstance(value, str) else value
+        return struct.pack("<I", len(value)) + value
+
+    def entry(code, *parts):
+        return struct.pack("<BQ", code, sum(map(len, parts))) + b"".join(parts)
+
+    body = entry(1, sized(""), sized(""))
+    for key, (topic, kind, language, schema, encoding, message) in enumerate(channels, 1):
+        body += entry(3, struct.pack("<H", key), sized(kind), sized(language), sized(schema))
+        body += entry(4, struct.pack("<HH", key, key), sized(topic), sized(encoding), bytes(4))
+        body += entry(5, struct.pack("<HIQQ", key, 0, key, key), bytes(message))
+    path.write_bytes(MCAP_MAGIC + body + entry(15, bytes(4)) + entry(2, bytes(20)) + MCAP_MAGIC)
+    return path
+
+
+def test_an_mcap_file_may_mix_ros_1_ros_2_and_other_encodings(tmp_path):
+    kind, old = "sensor_msgs/msg/Image", type_store("ROS1_NOETIC")
+    cdr = TYPES.serialize_cdr(make_message(TYPES, kind, samples.image(PIXELS)), kind)
+    channels = [
+        ("/notes", "Note", "protobuf", b"\x0a\x8f\xff", "protobuf", b"\x28\xb5\x2f\xfd"),
+        ("/json/depth", kind, "jsonschema", "{}", "json", b"{}"),
+        ("/new/depth", kind, "ros2msg", TYPES.generate_msgdef(kind, 2)[0], "cdr", cdr),
+        (
+            "/old/depth",
+            "sensor_msgs/Image",
+            "ros1msg",
+            old.generate_msgdef(kind)[0],
+            "ros1",
+            TYPES.cdr_to_ros1(cdr, kind),
+        ),
+    ]
+    with Recording(mixed_mcap(tmp_path / "a.mcap", channels)) as recording:
+        assert depth_topics(recording) == ["/new/depth", "/old/depth"]
+        with new_bag(tmp_path / "out", "mcap", False) as bag:
+            for each in recording.records(recording.topics):
+                bag.copy(recording, each)
+    assert (recording.damage, bag.uncopied) == ("", {"/notes", "/json/depth"})
+    with Recording(tmp_path / "out") as copied:
+        for topic in ("/new/depth", "/old/depth"):
+            np.testing.assert_array_equal(depth_pixels(next(copied.messages(topic))), PIXELS)

@@ -29,7 +29,7 @@ from ..options import (
     summary_lines,
 )
 from ..progress import Progress
-from .inputs import amplitudes_of, left_and_right, named_groups, read_amplitude, read_frame, whole_rig
+from .inputs import amplitudes_of, left_and_right, named_groups, read_amplitude, read_frame, sizes_of, whole_rig
 from .outputs import check_plans, plan_of, write_frame
 
 NEEDS_POSE = "obstacles need the camera's pose: give --camera NAME=IN, --camera-pose NAME=POSE and --cloud-frame"
@@ -83,7 +83,8 @@ def run(args: argparse.Namespace) -> int:
         if pair and rig == "single":
             raise ValueError("rig is single, but there are right images")
     given = GivenIntrinsics(args, settings)
-    described = _described(given, {camera: path for group in reversed(groups) for camera, path in group.items()})
+    sizes = sizes_of(groups)
+    described = _described(given, sizes, {camera: path for group in reversed(groups) for camera, path in group.items()})
     if not described:
         raise ValueError("the images need --intrinsics: fx,fy,cx,cy, or a file that holds them")
     missing = [
@@ -101,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
     one_lens = True
     with suppress(ValueError):  # each frame says so in its turn
         one_lens = all(
-            each.info == described[k].info for group in groups for k, each in _described(given, group).items()
+            each.info == described[k].info for group in groups for k, each in _described(given, sizes, group).items()
         )
     plans = [
         plan_of(group, "rig" if rig_images else group[min(group)].stem, settings, args, one_lens) for group in groups
@@ -127,11 +128,11 @@ def run(args: argparse.Namespace) -> int:
         topics = {
             (DEPTH, k): "/".join(file_of(path).parts[-2:]) for group in reversed(groups) for k, path in group.items()
         }
-        readers = partial(read_frame, args, units), partial(read_amplitude, [])
+        readers = partial(read_frame, args, units, "depth_scale" not in parameters), partial(read_amplitude, [])
         pipeline = Pipeline(Setup.load(settings), topics, progress.inform, *readers)
         for group, plan in zip(groups, plans, strict=True):
             try:
-                lenses = described | _described(given, group)
+                lenses = described | _described(given, sizes, group)
                 units |= {path: unit for k, path in group.items() if stated and (unit := lenses[k].unit)}
                 infos = {camera: each.info for camera, each in lenses.items()}
                 infrared = {k: amplitudes[k][path] for k, path in group.items() if path in amplitudes.get(k, ())}
@@ -149,6 +150,8 @@ def run(args: argparse.Namespace) -> int:
             for camera, view in enhanced.views.items():
                 source = given.source(camera)
                 unit_from = "as given" if "depth_scale" in parameters else f"from {source}" if stated else "by default"
+                if view.frame.unit != units.get(group[camera], settings.depth_scale):
+                    unit_from = "from the image's file"
                 taken[camera] = f"\n  {settings.names[camera]}, as read: {_taken(view, source, unit_from)}"
             skipped += len(enhanced.skipped)
             progress.warn(
@@ -161,12 +164,14 @@ def run(args: argparse.Namespace) -> int:
     return 0 if save_findings(args, pipeline) and not (failed or skipped or missing) else INCOMPLETE
 
 
-def _described(given: GivenIntrinsics, group: Group) -> dict[int, Intrinsics]:
+def _described(given: GivenIntrinsics, sizes: dict[int, str], group: Group) -> dict[int, Intrinsics]:
     """A file with several cameras may call one as its images are called: cam1.png, cam1_00.png or cam1/00.png."""
-    found = {
-        k: given.of(k, path.stem, path.stem.rpartition("_")[0], path.parent.name) for k, path in sorted(group.items())
-    }
-    return {camera: each for camera, each in found.items() if each}
+    described = {}
+    for camera, path in sorted(group.items()):
+        names = path.stem, path.stem.rpartition("_")[0], path.parent.name, sizes.get(camera, "")
+        if intrinsics := given.of(camera, *names):
+            described[camera] = intrinsics
+    return described
 
 
 def _taken(view: EnhancedView, source: str, unit_from: str) -> str:

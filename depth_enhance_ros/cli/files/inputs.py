@@ -3,15 +3,16 @@
 import argparse
 import re
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 
 from ...common.arrays import Array
 from ...common.checks import error_context
-from ...formats.files.depth_files import SUFFIXES, depth_paths, file_of, natural_order, read_pixels
-from ...formats.files.intrinsics import read_cameras
+from ...formats.files.depth_files import SUFFIXES, depth_paths, file_of, natural_order, read_metres, read_pixels
+from ...formats.files.intrinsics import read_cameras, size_name
 from ...formats.files.middlebury import read_calibration
 from ...formats.files.pairing import Group, pair_by_name
+from ...formats.messages.camera_info import check_size
 from ...formats.messages.images import Fields
 from ...stream.pipeline.frames import Frame
 from ...stream.settings.parameters import Settings
@@ -74,19 +75,28 @@ def amplitudes_of(args: argparse.Namespace, settings: Settings, groups: list[Gro
     return found
 
 
+def sizes_of(groups: list[Group]) -> dict[int, str]:
+    """By camera, the size of its first image that can be read."""
+    sizes: dict[int, str] = {}
+    for group in groups:
+        for camera in group.keys() - sizes.keys():
+            with suppress(ValueError):  # each frame says so in its turn
+                sizes[camera] = size_name(read_pixels(group[camera]).shape)
+    return sizes
+
+
 def read_frame(
-    args: argparse.Namespace, units: dict[Path, float], path: Path, info: Fields, settings: Settings
+    args: argparse.Namespace, units: dict[Path, float], own_unit: bool, path: Path, info: Fields, settings: Settings
 ) -> Frame:
-    """`units` are those that the files of intrinsics give the images."""
-    pixels = read_pixels(path)
+    """`units` are those that the files of intrinsics give the images. With `own_unit`, an image's file overrides it."""
+    depth, unit = read_metres(path, units.get(path, settings.depth_scale), settings.float_scale, own_unit)
     with error_context(path):
-        if re.match(r"disp(?![a-z])|disparity", path.name) and pixels.dtype.kind == "f":
+        if re.match(r"disp(?![a-z])|disparity", path.name) and (disparity := read_pixels(path)).dtype.kind == "f":
             if not (args.intrinsics or "").lower().endswith(".txt"):
                 raise ValueError("by its name this is disparity, so give its calib.txt as --intrinsics, or rename it")
-            pixels = read_calibration(Path(args.intrinsics)).depth(pixels)
-        if units.get(path, settings.depth_scale) != settings.depth_scale:
-            settings = replace(settings, depth_scale=units[path])
-        return Frame.from_pixels(pixels, info, {"frame_id": ""}, 0, settings)
+            depth, unit = read_calibration(Path(args.intrinsics)).depth(disparity), 0.0
+        check_size(info, depth.shape)
+    return Frame(depth, info, {"frame_id": ""}, 0, unit)
 
 
 def read_amplitude(faulty: list[Path], path: Path) -> Array:

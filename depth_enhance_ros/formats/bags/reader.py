@@ -14,8 +14,7 @@ from ..codecs.zstd import ZSTD_MAGIC, decompress_zstd, zstd_blocks
 from ..files.camera_files import parse_cameras
 from ..messages.images import make_header
 from .folder import is_storage_file, read_folder, storage_files
-from .records import INFO, Record, Topic, learn_type, make_message, standard_types, type_store
-from .salvage import ROS1_MAGIC
+from .records import CDR, INFO, ROS1, Record, Topic, learn_type, make_message, standard_types, type_store
 from .storage import Storage, begins_with, open_storage
 
 # The RealSense SDK's .db3 recordings hold each stream's intrinsics as text: width=640;height=480;fx=...
@@ -33,8 +32,7 @@ class Recording:
         if not path.exists():
             raise ValueError(f"{path}: no such file or folder")
         self.path, self.damage = path.parent if path.name == "metadata.yaml" else path, ""
-        self.is_ros1 = path.is_file() and begins_with(path, ROS1_MAGIC)
-        self.types = type_store() if self.is_ros1 else standard_types()
+        self.types = {CDR: standard_types(), ROS1: type_store()}  # by encoding
         self.counts: Counter[str] = Counter()
         self.topics: dict[str, Topic] = {}
         files, declared = read_folder(self.path) if self.path.is_dir() else ([path], Counter())
@@ -61,7 +59,7 @@ class Recording:
         for storage in self._storages:
             try:
                 for topic, logged, data in storage.records(names):
-                    if data[:4] == ZSTD_MAGIC and not self.is_ros1:  # no CDR message begins so
+                    if data[:4] == ZSTD_MAGIC and topic.encoding == CDR:  # no CDR message begins so
                         try:
                             data = decompress_zstd(data, MAX_IMAGE_BYTES)
                         except ValueError as error:
@@ -81,21 +79,23 @@ class Recording:
 
     def decode(self, topic: Topic, data: bytes) -> Any:
         try:
-            learn_type(self.types, topic)
+            types = self.types[topic.encoding]
+            learn_type(types, topic)
             if _is_text_info(topic):
                 return self._text_info(topic, data)
-            if not self.is_ros1:
-                return self.types.deserialize_cdr(data, topic.kind)
+            if topic.encoding == CDR:
+                return types.deserialize_cdr(data, topic.kind)
             if topic.kind == "sensor_msgs/msg/Image" and topic.name.startswith("/device_"):
                 with suppress(Exception):  # newer RealSense recordings append a float that their definition omits
-                    return self.types.deserialize_ros1(data[:-4], topic.kind)
-            return self.types.deserialize_ros1(data, topic.kind)
+                    return types.deserialize_ros1(data[:-4], topic.kind)
+            return types.deserialize_ros1(data, topic.kind)
         except Exception as error:
             raise ValueError(f"a message on {topic.name} is corrupt: {error!r}") from error
 
     def _text_info(self, topic: Topic, data: bytes) -> Any:
-        text, frame = self.types.deserialize_cdr(data, topic.kind).data, REALSENSE_INFO.findall(topic.name)[0]
-        return make_message(self.types, INFO, parse_cameras(text)[""].info | {"header": make_header(0, frame)})
+        text = self.types[CDR].deserialize_cdr(data, topic.kind).data
+        frame = REALSENSE_INFO.findall(topic.name)[0]
+        return make_message(self.types[CDR], INFO, parse_cameras(text)[""].info | {"header": make_header(0, frame)})
 
     def _open(self, file: Path, closer: ExitStack) -> Storage | None:
         if not file.exists():

@@ -8,6 +8,7 @@ import numpy as np
 from ...common.optional import require
 
 INFO = "sensor_msgs/msg/CameraInfo"
+CDR, ROS1 = "cdr", "ros1"  # the encodings that we read. An MCAP file may also hold others, such as protobuf
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Topic:
     definition: str = ""
     digest: str = ""
     qos: tuple[Any, ...] = ()
+    encoding: str = CDR  # of its messages
 
 
 Record = tuple[Topic, int, bytes]  # with the time it was recorded, and the serialized message

@@ -1,6 +1,7 @@
 """Reading a ROS 1 bag or an MCAP file without its index.
 
-A recorder writes the index last, and the `rosbags` library needs it. These walk the records from the front instead.
+A recorder writes the index last, and the `rosbags` library needs it. That also refuses an MCAP file with anything but
+ROS 2 in it. These walk the records from the front instead.
 They raise at the first one that is not whole, and if the file ends before the mark that follows its last message.
 """
 
@@ -14,7 +15,7 @@ from typing import Any, BinaryIO
 
 from ...common.limits import MAX_IMAGE_BYTES
 from ..codecs.zstd import decompress_zstd
-from .records import Record, Topic, parse_qos
+from .records import CDR, ROS1, Record, Topic, parse_qos
 
 ROS1_MAGIC, MCAP_MAGIC = b"#ROSBAG V2.0\n", b"\x89MCAP0\r\n"
 ROS1_MESSAGE, ROS1_HEADER, ROS1_CHUNK, ROS1_CONNECTION = b"\x02", b"\x03", b"\x05", b"\x07"
@@ -77,8 +78,8 @@ def _ros1(file: BinaryIO, topics: dict[Any, Any], inner: bool) -> Iterator[Recor
             index = int.from_bytes(header[b"index_pos"], "little")
         elif header[b"op"] == ROS1_CONNECTION:
             fields = _ros1_fields(data)
-            kind, definition = fields[b"type"].decode().replace("/", "/msg/"), fields[b"message_definition"].decode()
-            topics[header[b"conn"]] = Topic(header[b"topic"].decode(), kind, definition)
+            kind, definition = _ros2_name(fields[b"type"].decode()), fields[b"message_definition"].decode()
+            topics[header[b"conn"]] = Topic(header[b"topic"].decode(), kind, definition, encoding=ROS1)
         elif header[b"op"] == ROS1_MESSAGE:
             seconds, nanoseconds = struct.unpack("<II", header[b"time"])
             yield topics[header[b"conn"]], seconds * 10**9 + nanoseconds, data
@@ -86,14 +87,21 @@ def _ros1(file: BinaryIO, topics: dict[Any, Any], inner: bool) -> Iterator[Recor
         raise EOFError(CUT)
 
 
-def mcap_topic(name: str, kind: str, definition: str, metadata: bytes) -> Topic:
+def _ros2_name(kind: str) -> str:
+    """sensor_msgs/Image is sensor_msgs/msg/Image."""
+    return kind.replace("/", "/msg/") if kind.count("/") == 1 else kind
+
+
+def mcap_topic(name: str, kind: str, definition: str, encoding: str, metadata: bytes) -> Topic:
     """`metadata` is the channel's, where rosbag2 keeps the type's hash and the QoS."""
+    if encoding not in (CDR, ROS1):
+        return Topic(name, "", encoding=encoding)  # with no type, it is taken for nothing that we need
     file, texts = io.BytesIO(metadata), {}
     while file.tell() < len(metadata):
         key = _sized(file).decode()
         texts[key] = _sized(file).decode()
     qos = parse_qos(texts.get("offered_qos_profiles", ""))
-    return Topic(name, kind, definition, texts.get("topic_type_hash", ""), qos)
+    return Topic(name, _ros2_name(kind), definition, texts.get("topic_type_hash", ""), qos, encoding)
 
 
 def _mcap(file: BinaryIO, known: dict[Any, Any], inner: bool) -> Iterator[Record]:
@@ -110,12 +118,12 @@ def _mcap(file: BinaryIO, known: dict[Any, Any], inner: bool) -> Iterator[Record
         body = io.BytesIO(_take(file, length))
         if code[0] == MCAP_SCHEMA:
             key, kind, _, definition = _number(body, 2), _sized(body), _sized(body), _sized(body)
-            known["schema", key] = kind.decode(), definition.decode()
+            known["schema", key] = kind.decode(), definition.decode(errors="replace")  # protobuf's is binary
         elif code[0] == MCAP_CHANNEL:
             key, schema, name = _number(body, 2), _number(body, 2), _sized(body)
-            _, metadata = _sized(body), _sized(body)
+            encoding, metadata = _sized(body), _sized(body)
             kind_name, text = known.get(("schema", schema), ("", ""))
-            known[key] = mcap_topic(name.decode(), kind_name, text, metadata)
+            known[key] = mcap_topic(name.decode(), kind_name, text, encoding.decode(), metadata)
         elif code[0] == MCAP_MESSAGE:
             key, _, logged, _ = struct.unpack("<HIQQ", _take(body, 22))
             yield known[key], logged, body.read()

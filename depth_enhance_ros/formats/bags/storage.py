@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from .records import Record, Topic, parse_qos, rosbags
+from .records import ROS1, Record, Topic, parse_qos, rosbags
 from .salvage import ROS1_MAGIC, mcap_topic, salvage
 
 SQLITE_MAGIC = b"SQLite format 3\0"
@@ -57,9 +57,11 @@ class IndexedStorage(Storage):
         self.counts, self.damage, self._topics = Counter(), "", {}
         for each in self._reader.connections:
             about = each.topic, each.msgtype, each.msgdef.data
-            self._topics[each.id] = (
-                Topic(*about) if is_ros1 else mcap_topic(*about, self._reader.channels[each.id].metadata)
-            )
+            if is_ros1:
+                self._topics[each.id] = Topic(*about, encoding=ROS1)
+            else:
+                channel = self._reader.channels[each.id]
+                self._topics[each.id] = mcap_topic(*about, channel.message_encoding, channel.metadata)
             self.counts[self._topics[each.id]] += each.msgcount
 
     def records(self, names: Collection[str]) -> Iterator[Record]:

@@ -10,7 +10,7 @@ from typing import Any
 from ...common.atomic import atomic_folder
 from ..messages.images import Fields
 from .reader import Recording
-from .records import Record, Topic, learn_type, make_message, rosbags, standard_types, type_store
+from .records import ROS1, Record, Topic, learn_type, make_message, rosbags, standard_types, type_store
 
 VERSION = 8  # the newest that Humble reads
 STORAGES = ("sqlite3", "mcap")
@@ -37,11 +37,12 @@ class BagWriter:
         """ValueError means that this message is corrupt."""
         topic, logged, data = record
         name = re.sub(r"[^\w/]", "_", re.sub(r"/(?=\d)", "/_", topic.name))  # RealSense's are not all legal in ROS 2
+        is_ros1 = topic.encoding == ROS1
         if topic.name in self.uncopied:
             return
         if (name, topic.kind) not in self._connections:
             try:
-                definition = self._ros1_definition(recording, topic) if recording.is_ros1 else self._definition(topic)
+                definition = self._ros1_definition(recording, topic) if is_ros1 else self._definition(topic)
             except Exception:  # the library has errors of many kinds for one that is absent, or does not parse
                 self.uncopied.add(topic.name)
                 return
@@ -49,10 +50,10 @@ class BagWriter:
             self._connections[name, topic.kind] = self._writer.add_connection(
                 name, topic.kind, msgdef=definition[0], rihs01=definition[1], offered_qos_profiles=qos
             )
-        if recording.is_ros1:
+        if is_ros1:
             message = recording.decode(topic, data)
             try:
-                whole = recording.types.serialize_ros1(message, topic.kind)  # less any extras
+                whole = recording.types[ROS1].serialize_ros1(message, topic.kind)  # less any extras
                 data = self._types.ros1_to_cdr(whole, topic.kind)
             except Exception as error:
                 raise ValueError(f"a message on {topic.name} cannot be converted: {error!r}") from error
@@ -77,9 +78,9 @@ class BagWriter:
 
     def _ros1_definition(self, recording: Recording, topic: Topic) -> tuple[str, str]:
         """Conversion goes byte by byte, so a type that gained fields in ROS 2, as Marker did, would come out wrong."""
-        learn_type(recording.types, topic)
+        learn_type(recording.types[ROS1], topic)
         learn_type(self._types, topic)
-        if _layout(recording.types, topic.kind) != _layout(self._types, topic.kind):
+        if _layout(recording.types[ROS1], topic.kind) != _layout(self._types, topic.kind):
             raise ValueError(f"{topic.kind} has other fields in ROS 2")
         return self._known_definition(topic.kind)
 

@@ -1,8 +1,7 @@
-"""PNG, TIFF and JPEG, by way of Pillow."""
+"""PNG and JPEG, and the plain TIFF that we write, by way of Pillow."""
 
 import io
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,72 +13,70 @@ from ...common.limits import check_image_size
 from ...common.optional import require
 
 NOT_DEPTH = "has lost its depth; use the camera's raw 16-bit or float depth"
+PNG_BIT_DEPTH = 24  # the byte of the file that holds it
+PILLOW_ERRORS = (OSError, SyntaxError, EOFError, TypeError, LookupError, Image.DecompressionBombError)
 
 
-class UnknownBitmap(ValueError):
-    pass
-
-
-def decode_bitmap(data: bytes | memoryview, color: bool = False, shallow: bool = False, page: int = 0) -> Array:
+def decode_bitmap(data: bytes | memoryview, color: bool = False, shallow: bool = False) -> Array:
     """uint16 or float32 pixels of a depth image; or, with `color`, (H, W, 3) RGB bytes of any image.
 
     `shallow` allows a grey image of 8 bits.
     """
     try:
-        (image := _opened(io.BytesIO(data))).seek(page)
+        image = _opened(io.BytesIO(data))
         check_image_size(*image.size)
         if color:
             return np.asarray(image.convert("RGB"))
         if image.mode.startswith(("I", "F")) or (shallow and image.mode == "L"):
             return np.asarray(image)
-        if image.format == "TIFF" and max(image.tag_v2.get(258, (8,))) > 8:  # its bits for each sample
-            raise UnidentifiedImageError
-        if image.format == "PNG" and (layout := image.tile[0][3]) in ("RGB;16B", "RGBA;16B"):
-            # Pillow keeps only each sample's high byte. Told the other byte order, it keeps the low one.
-            low = _opened(io.BytesIO(data))
-            tile = (*low.tile[0][:3], layout.replace("16B", "16L"))
-            low.tile = [getattr(low.tile[0], "_make", tuple)(tile)]
-            return one_channel(np.asarray(image).astype(np.uint16) << 8 | np.asarray(low))
+        if image.format == "PNG" and data[PNG_BIT_DEPTH] == 16:
+            return one_channel(_decode_deep_png(data))
         if shallow and image.mode in ("RGB", "RGBA"):
             return one_channel(np.asarray(image))
-        kind = "8-bit" if image.mode in ("1", "L", "LA") else "colour"
-        raise ValueError(f"this {kind} {image.format} image (mode {image.mode}) {NOT_DEPTH}")
     except UnidentifiedImageError as error:
-        raise UnknownBitmap("the data is not a PNG or TIFF image that holds 16-bit or 32-bit depth") from error
-    except (OSError, SyntaxError, EOFError, TypeError, LookupError, Image.DecompressionBombError) as error:
+        raise ValueError("the data is not a PNG image that holds 16-bit depth") from error
+    except PILLOW_ERRORS as error:
         raise ValueError(f"the image is cut short, corrupt or too large: {error}") from error
-
-
-def one_channel(pixels: Array) -> Array:
-    """Of a grey image that was saved as colour."""
-    if pixels.ndim == 2:
-        return pixels
-    if not all(np.array_equal(pixels[..., 0], each, equal_nan=True) for each in np.moveaxis(pixels, 2, 0)[1:3]):
-        raise ValueError(f"this colour image, whose channels differ, {NOT_DEPTH}")
-    return pixels[..., 0]
-
-
-def count_pages(path: Path) -> int:
-    """Of a TIFF. One that cannot be read counts too, so that it is named in its turn."""
-    count = 0
-    with suppress(Exception), _opened(path) as image:
-        try:
-            while True:
-                image.seek(count := count + 1)
-        except EOFError:
-            return count
-    with suppress(Exception), require("tifffile", "", "").TiffFile(path) as file:
-        return max(len(file.pages), count + 1)
-    return count + 1
-
-
-def _opened(source: Any) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of large images; our own limit is tighter
-        return Image.open(source, formats=("PNG", "TIFF", "JPEG"))
+    kind = "8-bit" if image.mode in ("1", "L", "LA") else "colour"
+    raise ValueError(f"this {kind} {image.format} image (mode {image.mode}) {NOT_DEPTH}")
 
 
 def encode_bitmap(pixels: Array, kind: str) -> bytes:
     buffer = io.BytesIO()
     Image.fromarray(pixels).save(buffer, kind)
     return buffer.getvalue()
+
+
+def one_channel(pixels: Array) -> Array:
+    """Of a grey image that was saved as colour, or with alpha."""
+    if pixels.ndim == 2:
+        return pixels
+    first = pixels[..., 0]
+    colours = 1 if pixels.shape[2] <= 2 else 3
+    if not all(np.array_equal(first, pixels[..., k], equal_nan=True) for k in range(1, colours)):
+        raise ValueError(f"this colour image, whose channels differ, {NOT_DEPTH}")
+    return first
+
+
+def is_plain_tiff(path: Path) -> bool:
+    """One page of one channel, not compressed. Pillow misreads some of the others."""
+    try:
+        with _opened(path) as image:
+            return image.info.get("compression") == "raw" and image.n_frames == len(image.getbands()) == 1
+    except (*PILLOW_ERRORS, ValueError):
+        return False
+
+
+def _decode_deep_png(data: bytes | memoryview) -> Array:
+    """Pillow keeps only 8 bits of a PNG that has several channels."""
+    library = require("imagecodecs", "a 16-bit PNG with several channels", "pip install imagecodecs")
+    try:
+        return library.png_decode(data)
+    except library.PngError as error:
+        raise ValueError(f"the image is cut short or corrupt: {error}") from error
+
+
+def _opened(source: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of large images; our own limit is tighter
+        return Image.open(source, formats=("PNG", "TIFF", "JPEG"))

@@ -1,6 +1,7 @@
 """The files in which data sets, drivers and calibration tools keep intrinsics. They are told apart by their content."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -97,6 +98,7 @@ def _table(text: str) -> dict[str, str]:
 def _document(text: str) -> Any:
     """YAML or JSON. Of several, as `ros2 topic echo` prints them, the first: the last may be cut short."""
     text = re.sub(r"^(A message was lost|\s+total count|WARNING).*?(?=---|$)", "", text, flags=re.MULTILINE)
+    text = re.sub(r"^( *[A-Za-z][\w.]*):(?=\S)", r"\1: ", text, flags=re.MULTILINE)  # OpenCV needs no space there
     for part in re.split(r"^---.*", text, flags=re.MULTILINE):
         if documents := parse_yaml(re.sub(r"^%YAML.*", "", part, flags=re.MULTILINE)):
             return documents[0]
@@ -111,13 +113,13 @@ def _cameras(tree: Any) -> dict[str, Intrinsics]:
             for n in (1, 2)
         ]
         tree = {"cam0": own[0], "cam1": own[1]}
-    pending: list[tuple[str, Any, dict[str, Any] | None]] = [("", tree, {})]  # with None inside a camera
+    pending: list[tuple[str, Any, dict[str, Any] | None]] = [("", _nested(tree), {})]  # with None inside a camera
     cameras, suspects, used = {}, dict[str, Any](), set[str]()
     for name, node, outer in pending:
         if len(pending) > MAX_ENTRIES:
             raise ValueError(f"it has more than {MAX_ENTRIES} entries")
         if isinstance(node, list):
-            pending += [(f"{name}.{k}", each, outer) for k, each in enumerate(node) if isinstance(each, dict)]
+            pending += [(name + suffix, each, outer) for suffix, each in _mappings_in(node)]
         if not isinstance(node, dict):
             continue
         suspects |= {plain_key(key): key for key, value in node.items() if is_suspect(plain_key(key), value)}
@@ -133,6 +135,34 @@ def _cameras(tree: Any) -> dict[str, Intrinsics]:
                 pending.append((f"{name}.{key}", value, outer))
     unused = tuple(name for key, name in suspects.items() if key not in used)
     return {name: replace(each, unused=unused) for name, each in cameras.items()}
+
+
+def _nested(tree: Any) -> Any:
+    """With a mapping for each lens whose keys are written out, as RealSense Viewer's rectified.0.fx is."""
+    if not isinstance(tree, dict):
+        return tree
+    prefixes = {key.removesuffix(".fx") for key in tree if key.endswith(".fx") and plain_key(key) != "fx"}
+    lenses: dict[str, dict[str, Any]] = {}
+    others = {}
+    for key, value in tree.items():
+        prefix, _, last = key.rpartition(".")
+        if prefix in prefixes:
+            lenses.setdefault(prefix.replace(".", "_"), {})[last] = value  # or the image 0.png would name it
+        else:
+            others[key] = value
+    # Its table has spare rows, with no focal length or no size.
+    filled = {name: each for name, each in lenses.items() if all(number(k, each.get(k, 1)) for k in ("fx", "width"))}
+    return others | filled
+
+
+def _mappings_in(items: list[Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each with the end of its name: its place in the list, or the key in a pair like DepthAI's [socket, camera]."""
+    for place, item in enumerate(items):
+        match item:
+            case dict():
+                yield f".{place}", item
+            case [str(key), dict(mapping)]:
+                yield f"_{key}", mapping
 
 
 def _named_lens(entries: Entries) -> Fields | None:

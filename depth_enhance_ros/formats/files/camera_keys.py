@@ -10,17 +10,22 @@ from ..messages.images import Fields
 # Keys are compared in lower case, without punctuation.
 UNIT: tuple[str, ...] = ("depthunitm", "depthunit", "depthunits", "depthscale", "depthmapfactor", "pngdepthscale")
 UNIT += ("integerdepthscale", "depthunitscalefactor", "depthfactor", "depthshift", "mdepthshift", "depthscalefactor")
+UNIT += ("factordepth", "scale")  # YCB-Video's and Replica's
+BESIDE_DEPTH = ("unit", "units", "scalefactor")  # in a calibration file these may be of a pose, or of something else
 DISTORTION: tuple[str, ...] = ("d", "distortioncoefficients", "distortioncoeffs", "distcoeffs", "coeffs", "distortion")
-DISTORTION += ("dist", "distcoeff", "distcoefs", "distortionparameters", "distortionparams")
+DISTORTION += ("dist", "distcoeff", "distcoefs", "distortioncoeff", "distortionparameters", "distortionparams")
 MODEL = ("distortionmodel", "cameramodel", "model", "cameratype", "distorsion")
-UNIT_WORDS = {"mm": 0.001, "millimeters": 0.001, "millimetres": 0.001, "cm": 0.01}
+UNIT_WORDS = {"mm": 0.001, "millimeters": 0.001, "millimetres": 0.001, "millimeter": 0.001, "cm": 0.01}
 MODELS = {"kannala|fisheye|equi": "equidistant", "rational|full.?opencv": "rational_polynomial"}
 MODELS |= {"plumb|radtan|brown|^opencv$|pinhole|radial|perspective|rectified|^none$": ""}
+DEPTHAI_MODELS = {"0": "perspective", "1": "fisheye"}
 BY_NAME = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6")
-SUSPECT = re.compile(
+LIKE_A_UNIT = (
     r"(depth|png|range|^z).*(scal|unit|factor|shift|divis|multipl|quant)|(scal|unit|factor).*(depth|meter|metre)"
-    r"|^units?$|^scale(factor)?$|dist(?!anc)|fisheye|radial|tangential|coef|^(camera\d?)?([kps]\d|xi)$"
+    r"|^units?$|^scale(factor)?$"
 )
+LIKE_A_LENS = r"dist(?!anc)|fisheye|radial|tangential|coef|^(camera\d?)?([kps]\d|xi)$"
+SUSPECT = re.compile(f"{LIKE_A_UNIT}|{LIKE_A_LENS}")
 
 
 def plain_key(key: Any) -> str:
@@ -65,6 +70,8 @@ def distortion_of(entries: Entries) -> Fields:
             entries.used.add(key)
         return found
     given = [str(entries[name]) for name in MODEL if isinstance(entries.get(name), str) and entries[name]]
+    if "distortioncoeff" in entries:  # DepthAI numbers its models
+        given = [DEPTHAI_MODELS.get(each, each) for each in given]
     known = [ours for each in given for words, ours in MODELS.items() if re.search(words, each.lower())]
     # A name that we do not know is passed on, and gets a warning where it matters. `model` may be the product's.
     model = max(known, default="") or ("" if known or not entries.first(MODEL[:2]) else next(iter(given), ""))
@@ -89,9 +96,9 @@ def distortion_of(entries: Entries) -> Fields:
     return {"distortion_model": model, "d": values + [0.0] * (size - len(values))}
 
 
-def unit_of(entries: Entries) -> float | None:
+def unit_of(entries: Entries, keys: tuple[str, ...] = UNIT) -> float | None:
     """Some state metres per unit, and some units per metre. BOP states millimetres per unit."""
-    for key in filter(entries.__contains__, UNIT):
+    for key in filter(entries.__contains__, keys):
         with suppress(ValueError):
             value = UNIT_WORDS.get(str(entries[key]).lower()) or number("", entries[key])
             value /= 1000 if "camk" in entries or (key == "depthscale" and 0.01 < value < 1) else 1
@@ -99,6 +106,18 @@ def unit_of(entries: Entries) -> float | None:
                 entries.used.add(key)
                 return float(f"{min(value, 1 / value):.6g}")
     return None
+
+
+def stated_unit(scalars: dict[str, Any]) -> float | None:
+    """Metres per unit, from the scalars that an image's own file holds. Raises if one may be a unit but is unclear."""
+    entries = Entries({plain_key(key): value for key, value in scalars.items()}, set())
+    unit = unit_of(entries, UNIT + BESIDE_DEPTH)
+    for key, value in scalars.items():
+        if not unit and re.search(LIKE_A_UNIT, plain_key(key)) and is_suspect(plain_key(key), value):
+            raise ValueError(
+                f"it holds {key} = {value}, which may be its unit; give --depth-scale, or save depth_unit_m"
+            )
+    return unit
 
 
 def numbers_of(name: str, value: Any, counts: tuple[int, ...] = ()) -> list[float]:

@@ -11,8 +11,8 @@ from ...calibrate.coverage import Coverage
 from ...common.atomic import atomic_folder
 from ...common.checks import error_context, positive
 from ...common.yaml_file import check_format, check_keys, number, read_yaml
-from ..units import to_metres, to_units, unit_of
-from .depth_files import depth_paths, read_pixels, write_pixels
+from ..units import to_units
+from .depth_files import depth_paths, read_metres, write_pixels
 
 FORMAT = 1
 MANIFEST = "capture.yaml"
@@ -39,11 +39,10 @@ def read_captures(
     for path in depth_paths(folder):
         if len(frames) >= 2 and len(frames) * frames[0].size > MAX_READINGS:
             break
-        pixels = read_pixels(path)
-        if frames and pixels.shape != frames[0].shape:
+        depth, unit = read_metres(path, depth_scale, float_scale)
+        if frames and depth.shape != frames[0].shape:
             raise ValueError(f"{path}: its size differs from the first image's; give each capture its own folder")
-        frames.append(with_nan(to_metres(pixels, depth_scale, float_scale)))
-        unit = unit_of(pixels, depth_scale)
+        frames.append(with_nan(depth))
     if manifest.exists() and len(frames) >= 2:  # found still when it was taken
         return [Capture(folder.name, np.stack(frames), unit, distance)]
     return split_still(folder.resolve().name, frames, unit, distance)

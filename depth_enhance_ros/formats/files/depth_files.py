@@ -2,27 +2,46 @@
 
 import io
 import re
-from collections.abc import Iterable
-from contextlib import suppress
-from functools import lru_cache
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Depth
 from ...common.atomic import atomic_file
 from ...common.checks import error_context
 from ...common.limits import MAX_IMAGE_BYTES, check_image_size, read_limited
-from ...common.text import read_text
-from ..codecs.arrays import decode_npz, decode_raw, decode_table, map_npy, metadata_of, read_exr, read_tiff
-from ..codecs.bitmaps import NOT_DEPTH, UnknownBitmap, count_pages, decode_bitmap, encode_bitmap, one_channel
-from ..codecs.netpbm import decode_pfm, decode_pgm, encode_pfm
+from ...enhance.readings import MILLIMETRE
+from ..codecs.bitmaps import NOT_DEPTH, decode_bitmap, encode_bitmap, one_channel
+from ..units import to_metres
+from .camera_keys import stated_unit
+from .readers.arrays import open_npy, open_npz
+from .readers.exr import open_exr
+from .readers.netpbm import encode_pfm, open_netpbm
+from .readers.snapshot import metadata_of, open_snapshot
+from .readers.stack import CHANNEL_COUNTS, Stack
+from .readers.table import open_table
+from .readers.tiff import open_tiff
 
 # A folder's images are those of the first of these kinds that it has. The later ones often hold other things.
 KINDS = (".raw",), (".png", ".tif", ".tiff", ".pfm", ".npy"), (".exr",), (".pgm",), (".npz",), (".csv",)
 SUFFIXES = [suffix for kind in KINDS for suffix in kind]
-MAX_TABLE_BYTES = 2**27
+READERS: dict[str, Callable[[Path], Stack]] = {
+    ".csv": open_table,
+    ".exr": open_exr,
+    ".npy": open_npy,
+    ".npz": open_npz,
+    ".pfm": open_netpbm,
+    ".pgm": open_netpbm,
+    ".raw": open_snapshot,
+    ".tif": open_tiff,
+    ".tiff": open_tiff,
+}
+FEWEST_UNITS = 20  # a frame in metres has something nearer than this, and one in a camera's units has not
 TIME = re.compile(r"^\d+\.\d+(?=\.[a-zA-Z]|$)|\d{9,}\.\d+")  # other dots part whole numbers, as in take1.10
+
+_begun: dict[tuple[Path, int, int], Stack] = {}  # by file, time and size. Each stays open until its last frame is read
 
 
 def depth_paths(path: Path) -> list[Path]:
@@ -51,52 +70,86 @@ def natural_order(paths: Iterable[Path]) -> list[Path]:
 
 
 def read_pixels(path: Path, shallow: bool = False) -> Array:
-    """Integers in the camera's unit, or floats. `shallow` allows 8 bits, which serve for amplitude."""
-    file, suffix = file_of(path), path.suffix.lower()
-    page = 0 if file == path else int(path.stem.rpartition("_")[2])
-    if suffix == ".csv":
-        text = read_text(file, MAX_TABLE_BYTES)
-    data = b"" if suffix in (".npy", ".npz", ".csv", ".exr") else read_limited(file, MAX_IMAGE_BYTES)
+    """The numbers as they are stored. `shallow` allows 8 bits, which serve for amplitude."""
+    return _read_frame(path, shallow)[0]
+
+
+def read_metres(
+    path: Path, depth_scale: float = MILLIMETRE, float_scale: float = 1.0, own_unit: bool = True
+) -> tuple[Depth, float]:
+    """The depth, and the unit that it was rounded to, which is 0 for floats.
+
+    With `own_unit`, a unit that the file states takes the place of `depth_scale`.
+    """
+    pixels, scalars = _read_frame(path)
+    are_integers = pixels.dtype.kind != "f"
+    may_be_units = are_integers or (float_scale == 1 and _are_too_large_for_metres(pixels))
     with error_context(path):
-        if suffix in (".npy", ".npz"):
-            pixels = _stack(file)[page]
-        elif suffix in (".pfm", ".pgm"):
-            pixels = decode_pfm(data) if suffix == ".pfm" else decode_pgm(data)
-        elif suffix in (".csv", ".exr", ".raw"):
-            pixels = (
-                decode_table(text)
-                if suffix == ".csv"
-                else decode_raw(data, metadata_of(file))
-                if data
-                else read_exr(file)
-            )
-        else:
-            try:
-                return decode_bitmap(data, shallow=shallow, page=page)
-            except UnknownBitmap:
-                if data[:2] not in (b"II", b"MM"):
-                    raise
-                pixels = read_tiff(file, page)
-        if pixels.ndim not in (2, 3) or pixels.dtype.kind not in "uif":
-            raise ValueError(f"it holds {pixels.dtype} of shape {pixels.shape}, but depth is one number for each pixel")
-        if pixels.itemsize == 1 and not shallow:
-            raise ValueError(f"this 8-bit array {NOT_DEPTH}")
-        check_image_size(pixels.shape[1], pixels.shape[0])
-        return np.array(one_channel(pixels))
+        stated = stated_unit(scalars) if own_unit and may_be_units else None
+    # Text has no type: numpy.savetxt writes the integer 1500 as 1.5e+03.
+    is_table = path.suffix.lower() == ".csv"
+    if are_integers or stated or (may_be_units and is_table and _are_whole_and_vary(pixels)):
+        unit = stated or depth_scale
+        return to_metres(pixels, unit, unit), unit
+    return to_metres(pixels, depth_scale, float_scale), 0.0
 
 
 def write_pixels(path: Path, pixels: Array) -> None:
     if path.suffix == ".npy":
-        np.save(buffer := io.BytesIO(), pixels)
+        buffer = io.BytesIO()
+        np.save(buffer, pixels)
         data = buffer.getvalue()
+    elif path.suffix == ".pfm":
+        data = encode_pfm(pixels)
     else:
-        data = (
-            encode_pfm(pixels)
-            if path.suffix == ".pfm"
-            else encode_bitmap(pixels, "PNG" if path.suffix == ".png" else "TIFF")
-        )
+        data = encode_bitmap(pixels, "PNG" if path.suffix == ".png" else "TIFF")
     with atomic_file(path) as file:
         file.write(data)
+
+
+def _read_frame(path: Path, shallow: bool = False) -> tuple[Array, dict[str, Any]]:
+    """Its pixels, and the scalars that its file holds."""
+    file = file_of(path)
+    if file.suffix.lower() not in READERS:
+        data = read_limited(file, MAX_IMAGE_BYTES)
+        with error_context(path):
+            return decode_bitmap(data, shallow=shallow), {}
+    try:
+        state = file.stat()
+    except OSError as error:
+        raise ValueError(f"{file}: {error.strerror}") from error
+    key = file, state.st_mtime_ns, state.st_size
+    index = 0 if file == path else int(path.stem.rpartition("_")[2])
+    with error_context(path):
+        if key not in _begun:
+            _begun[key] = READERS[file.suffix.lower()](file)
+        stack = _begun[key]
+        try:
+            return _checked(stack.read(index), shallow), stack.scalars
+        finally:
+            if index == stack.count - 1:
+                _begun.pop(key).close()
+
+
+def _checked(pixels: Array, shallow: bool) -> Array:
+    """With one channel, and in this machine's byte order."""
+    if pixels.dtype.kind not in "uif" or pixels.shape[2:] not in [(), *((count,) for count in CHANNEL_COUNTS)]:
+        raise ValueError(f"it holds {pixels.dtype} of shape {pixels.shape}, but depth is one number for each pixel")
+    if pixels.itemsize == 1 and not shallow:
+        raise ValueError(f"this 8-bit image {NOT_DEPTH}")
+    check_image_size(pixels.shape[1], pixels.shape[0])
+    return np.ascontiguousarray(one_channel(pixels), pixels.dtype.newbyteorder("="))
+
+
+def _are_too_large_for_metres(pixels: Array) -> bool:
+    with np.errstate(invalid="ignore"):
+        return bool((pixels >= FEWEST_UNITS).any() and not ((pixels > 0) & (pixels < FEWEST_UNITS)).any())
+
+
+def _are_whole_and_vary(pixels: Array) -> bool:
+    """One value alone may be a simulator's far plane, in metres."""
+    readings = pixels[np.isfinite(pixels) & (pixels > 0)]
+    return bool(readings.size and np.ptp(readings) > 0 and np.array_equal(readings, np.rint(readings)))
 
 
 def _may_be_depth(path: Path) -> bool:
@@ -106,23 +159,13 @@ def _may_be_depth(path: Path) -> bool:
 
 
 def _frames_of(file: Path) -> list[Path]:
-    count = 1
-    with suppress(ValueError):  # it is said when the frame is read
-        if file.suffix.lower() in (".npy", ".npz"):
-            count = len(_stack(file))
-        elif file.suffix.lower() in (".tif", ".tiff"):
-            count = count_pages(file)
-    return [file / f"{file.stem}_{k:04}{file.suffix}" for k in range(count)] if count > 1 else [file]
-
-
-def _stack(file: Path) -> Array:
-    """Frames, rows, columns and perhaps channels."""
-    array = map_npy(file) if file.suffix.lower() == ".npy" else _unpacked(read_limited(file, MAX_IMAGE_BYTES))
-    ranks = 3 if array.ndim > 2 and array.shape[-1] in (1, 3, 4) else 2
-    leading = [each for each in array.shape[:-ranks] if each != 1]
-    if array.ndim < 2 or leading[1:] or not array.size:
-        raise ValueError(f"it holds {array.dtype} of shape {array.shape}, but depth is one number for each pixel")
-    return array.reshape(*leading or [1], *array.shape[-ranks:])
-
-
-_unpacked = lru_cache(1)(decode_npz)  # for the frames of a stack
+    if file.suffix.lower() not in READERS:
+        return [file]
+    try:
+        stack = READERS[file.suffix.lower()](file)
+    except ValueError:  # it is said when the frame is read
+        return [file]
+    stack.close()
+    if stack.count == 1:
+        return [file]
+    return [file / f"{file.stem}_{k:04}{file.suffix}" for k in range(stack.count)]

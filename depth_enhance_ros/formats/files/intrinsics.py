@@ -50,21 +50,37 @@ def read_cameras(source: str) -> dict[str, Intrinsics]:
     text = " ".join(map(str, read_pixels(path).ravel()[:64].tolist())) if path.suffix == ".npy" else read_text(path)
     with error_context(path):
         cameras = parse_cameras(text)
-        if name and not (chosen := _called(cameras, name)):
+        chosen = (_called(cameras, name) or _sized(cameras, [name])) if name else cameras
+        if not chosen:
             raise ValueError(f"it has no camera '{name}', but {', '.join(cameras) or 'one without a name'}")
-    return chosen if name else cameras
+    return chosen
 
 
 def choose_camera(source: str, side: int = 0, names: Sequence[str] = (), read: Reader = read_cameras) -> Intrinsics:
-    """Of several in a file: the one that `names` name, else the left or right one, else the depth camera."""
+    """Of several in a file: the one that `names` name, else the left or right one, else the depth camera.
+
+    Of those that remain, the one counts whose size is among the `names`, as `size_name` writes it.
+    """
     cameras = read(source)
     for name in filter(None, (*names, *SIDE_NAMES[side])):
         cameras = _called(cameras, name) or cameras
-    first, *others = [each for name, each in cameras.items() if "depth" in name.lower()] or cameras.values()
+    cameras_of_depth = {name: each for name, each in cameras.items() if "depth" in name.lower()} or cameras
+    all_have_sizes = all(each.info["width"] for each in cameras_of_depth.values())
+    fitting = _sized(cameras_of_depth, names) if all_have_sizes else {}
+    first, *others = (fitting or cameras_of_depth).values()
     if any(each.info != first.info for each in others):
         listed = ", ".join(list(cameras)[:20])
         raise ValueError(f"{source} describes several cameras; choose one as {source}:NAME from {listed}")
     return first
+
+
+def size_name(shape: Sequence[int]) -> str:
+    height, width = shape
+    return f"{width}x{height}"
+
+
+def _sized(cameras: dict[str, Intrinsics], names: Sequence[str]) -> dict[str, Intrinsics]:
+    return {key: each for key, each in cameras.items() if size_name((each.info["height"], each.info["width"])) in names}
 
 
 def _called(cameras: dict[str, Intrinsics], name: str) -> dict[str, Intrinsics]:

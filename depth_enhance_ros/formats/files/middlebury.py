@@ -8,12 +8,11 @@ import numpy as np
 
 from ...common.arrays import Array, Depth
 from ...common.checks import error_context
-from ...common.limits import MAX_IMAGE_BYTES, read_limited
 from ...common.text import read_text
 from ...evaluate.scenes import Scene
 from ...geometry.camera import Camera
 from ...geometry.rig import Rig
-from ..codecs.netpbm import decode_pfm
+from .readers.netpbm import open_netpbm
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,6 @@ def read_calibration(path: Path) -> Calibration:
 def read_scene(folder: Path) -> Scene:
     calibration, views = read_calibration(folder / "calib.txt"), []
     for path in (folder / "disp0GT.pfm", folder / "disp1GT.pfm"):
-        data = read_limited(path, MAX_IMAGE_BYTES)
         with error_context(path):
-            views.append(calibration.depth(decode_pfm(data)))
+            views.append(calibration.depth(open_netpbm(path).read(0)))
     return Scene(folder.resolve().name, calibration.rig, tuple(views))

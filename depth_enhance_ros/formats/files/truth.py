@@ -9,8 +9,7 @@ from ...common.checks import error_context, positive
 from ...common.yaml_file import number, read_yaml
 from ...evaluate.real import Recording
 from ..messages.camera_info import camera_of
-from ..units import to_metres
-from .depth_files import depth_paths, read_pixels
+from .depth_files import depth_paths, read_metres, read_pixels
 from .intrinsics import read_intrinsics
 
 
@@ -19,7 +18,7 @@ def has_truth(folder: Path) -> bool:
 
 
 def read_depth(path: Path, unit: float = 0.001) -> Depth:
-    return with_nan(to_metres(read_pixels(path), unit))
+    return with_nan(read_metres(path, unit)[0])
 
 
 def read_recording(folder: Path) -> Recording:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...common.arrays import Array, Depth
-from ...enhance.readings import sample, scale_warning, surely_millimetres
+from ...enhance.readings import check_unit, sample, scale_warning, surfaces
 from ...sensor.model import Sensor
 
 TOO_NEAR, TOO_FAR = 0.5, 0.9  # shares of the readings that get a warning; a view of the outdoors is mostly too far
@@ -25,7 +25,8 @@ class RangeCheck:
         near, far = (np.count_nonzero(test) / z.size for test in (z < sensor.min_depth, z > sensor.max_depth))
         warnings = []
         if self._confirmed != (setting, scale):
-            if warning := _unit_warning(z, sensor, setting):
+            check_unit("it", z, sensor, ": set float_scale to 0.001, or depth_scale for 16-bit images")
+            if warning := scale_warning(surfaces(z, sensor), sensor.max_depth, setting):
                 warnings.append(warning)
             elif near + far < 1:
                 self._confirmed = setting, scale
@@ -40,18 +41,3 @@ class RangeCheck:
 
 def _finite(values: Array) -> Array:
     return values[values < np.inf]
-
-
-def _unit_warning(z: Array, sensor: Sensor, setting: str) -> str | None:
-    """Raises if the unit cannot be right."""
-    z = np.sort(z)
-    within = np.count_nonzero(z <= sensor.max_depth)
-    if within and z[-1] > sensor.max_depth and 2 * np.count_nonzero(z == z[-1]) > z.size - within:
-        z = z[z < z[-1]]  # a simulator's far plane
-    median = z[z.size // 2]
-    if surely_millimetres(median, sensor) and within < z.size / 100:
-        raise ValueError(
-            f"its median depth is {median:g}, but the range of sensor '{sensor.name}' ends at {sensor.max_depth:g} m: "
-            "it looks like millimetres, and must be metres: set float_scale to 0.001, or depth_scale for 16-bit images"
-        )
-    return scale_warning(z, sensor.max_depth, setting)
