@@ -1,7 +1,9 @@
 """PNG and JPEG, and the plain TIFF that we write, by way of Pillow."""
 
 import io
+import struct
 import warnings
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,8 @@ from ...common.optional import require
 
 NOT_DEPTH = "has lost its depth; use the camera's raw 16-bit or float depth"
 PNG_BIT_DEPTH = 24  # the byte of the file that holds it
+PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+PNG_FILTER_UP = 2
 PILLOW_ERRORS = (OSError, SyntaxError, EOFError, TypeError, LookupError, Image.DecompressionBombError)
 
 
@@ -45,6 +49,26 @@ def encode_bitmap(pixels: Array, kind: str) -> bytes:
     buffer = io.BytesIO()
     Image.fromarray(pixels).save(buffer, kind)
     return buffer.getvalue()
+
+
+def encode_quick_png(pixels: Array) -> bytes:
+    """Of uint16 pixels, for a live stream. Pillow takes twice as long, as it tries every filter on every row."""
+    height, width = pixels.shape
+    rows = np.ascontiguousarray(pixels, ">u2").view(np.uint8)
+    filtered = np.empty((height, 1 + 2 * width), np.uint8)
+    filtered[:, 0] = PNG_FILTER_UP
+    filtered[0, 1:] = rows[0]
+    np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
+    chunks = {
+        b"IHDR": struct.pack(">IIB4x", width, height, 16),  # grey, and not interlaced
+        b"IDAT": zlib.compress(filtered.data, 1),
+        b"IEND": b"",
+    }
+    parts = [PNG_SIGNATURE]
+    for kind, data in chunks.items():
+        checksum = zlib.crc32(data, zlib.crc32(kind))
+        parts += [struct.pack(">I", len(data)), kind, data, struct.pack(">I", checksum)]
+    return b"".join(parts)
 
 
 def one_channel(pixels: Array) -> Array:
