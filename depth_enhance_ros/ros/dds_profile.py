@@ -8,6 +8,8 @@ from contextlib import suppress
 from importlib.metadata import distributions
 from pathlib import Path
 
+from ..common.middleware import FAST_DDS, middleware
+
 # With any of these the user has chosen a profile or the transports, and ours would replace that choice.
 OWN_CHOICES = (
     "FASTRTPS_DEFAULT_PROFILES_FILE",
@@ -34,7 +36,9 @@ def profile_environment() -> dict[str, str]:
 
 
 def dds_profile(environment: Mapping[str, str]) -> str | None:
-    """The name of a file in config/, or None to leave Fast DDS as it is."""
+    """The name of a file in config/, or None to leave the middleware as it is."""
+    if middleware(environment) != FAST_DDS:
+        return None
     if any(name in environment for name in OWN_CHOICES) or any(map(os.path.exists, DEFAULT_FILES)):
         return None
     distro, reach = environment.get("ROS_DISTRO"), environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") or "SUBNET"

@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, Image
 
+from ..common.middleware import remedy_for_losses
 from ..formats.messages.images import stamp_of
 from ..stream.settings.parameters import Settings
 from ..stream.settings.topics import AMPLITUDE, COLOR, COLOR_INFO, DEPTH, INFO, Topics
@@ -55,7 +56,7 @@ class CameraInputs:
         if share > MANY_LOST and self.images.best_effort:
             return [
                 f"by the gaps in their stamps, {share:.0%} of the images on {self.images.topic} are lost in transport: "
-                "they are sent best effort; make the camera reliable, or give it our Fast DDS profile"
+                f"they are sent best effort; make the camera reliable, or {remedy_for_losses()}"
             ]
         return []
 

@@ -15,7 +15,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSPolicyKind
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import get_rmw_implementation_identifier
 
+from ..common import middleware
 from ..common.interrupts import on_interrupt
 from ..common.throttle import Throttle
 from .allocator import keep_large_blocks
@@ -64,6 +66,8 @@ class BaseNode(Node):
 
 def run(make_node: Callable[[], BaseNode]) -> int:
     keep_large_blocks()
+    # With the variable unset, ROS takes whichever middleware is installed. This loads it, but does not start it.
+    os.environ[middleware.VARIABLE] = get_rmw_implementation_identifier()
     os.environ.update(profile_environment())
     if dds_profile(os.environ):
         get_logger("depth_enhance_ros").warning(

@@ -33,6 +33,9 @@ def transports(profile):
         ("humble", {RANGE: "LOCALHOST"}, None),
         ("kilted", {ONLY: "1"}, None),
         ("jazzy", {RANGE: "OFF"}, None),
+        ("lyrical", {"RMW_IMPLEMENTATION": "rmw_fastrtps_dynamic_cpp"}, {"SHM", "UDPv4"}),
+        ("lyrical", {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"}, None),
+        ("lyrical", {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}, None),
         *(("jazzy", {name: "mine"}, None) for name in OWN_CHOICES),
     ],
 )

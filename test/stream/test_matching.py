@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from samples import plain
 from streams import LENS, START, settings_of, topics_of, transform
 
+from depth_enhance_ros.common.middleware import remedy_for_losses
 from depth_enhance_ros.formats.messages.camera_info import pinhole_info
 from depth_enhance_ros.formats.messages.images import make_header
 from depth_enhance_ros.stream.matching.inbox import Inbox
@@ -305,7 +306,7 @@ def test_a_first_message_that_dds_resends_after_three_seconds_costs_no_view(lost
         (sent(STAMPS, 1, lag=900), "max_wait"),
         (sent([ms + 20 for ms in STAMPS], 1), "max_skew"),
         (sent([ms + 10**6 for ms in STAMPS], 1, lag=-(10**6)), "synchronise"),
-        (sent(STAMPS[:20], 1), "Fast DDS profile"),
+        (sent(STAMPS[:20], 1), remedy_for_losses()),
     ],
 )
 def test_a_camera_that_keeps_missing_the_cloud_is_named_with_the_mend_and_clouds_stay_in_order(events, mend, count):

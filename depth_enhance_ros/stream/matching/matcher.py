@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ...common.middleware import remedy_for_losses
 from ...formats.messages.images import SECOND
 from ..settings.parameters import Settings
 from ..settings.topics import AMPLITUDE, COLOR, DEPTH
@@ -98,12 +99,12 @@ class Matcher:
             if misses.count("late") >= MANY / 2:
                 yield (
                     f"the {settings.names[camera]} camera keeps missing the cloud, as its images come too late: raise "
-                    "max_wait, give its driver our Fast DDS profile, or synchronise its clock with the others'"
+                    f"max_wait, synchronise its clock with the others', or {remedy_for_losses()}"
                 )
             elif misses.count("absent") >= MANY:
                 yield (
                     f"the {settings.names[camera]} camera keeps missing the others' cloud. If its images are lost, "
-                    "give its driver our Fast DDS profile; if their stamps are more than max_skew apart from the "
+                    f"{remedy_for_losses()}; if their stamps are more than max_skew apart from the "
                     "others', synchronise the cameras or raise max_skew"
                 )
 
