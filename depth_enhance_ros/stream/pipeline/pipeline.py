@@ -149,6 +149,7 @@ class Pipeline:
         found = [*of_range, of_lens, intrinsics_warning(info, depth.shape)]
         job.warnings += [f"{name} image: {warning}" for warning in found if warning]
         try:
+            frame.check_amplitude(job.amplitudes.get(camera))
             amplitude = self._amplitude(job.amplitudes[camera], depth.shape) if camera in job.amplitudes else None
         except ValueError as error:
             optional = "amplitude" in settings.optional_images
