@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>depth_enhance_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Denoises and dequantizes depth images for clean point clouds</description>
   <maintainer email="maintainers@example.com">The depth_enhance_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -1,5 +1,7 @@
 import sys
 from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
@@ -19,7 +21,7 @@ def ros_wheels(distro: str, rclpy: str, interfaces: str) -> list[str]:
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version=ElementTree.parse(Path(__file__).with_name("package.xml")).findtext("version"),
     description="Denoises and dequantizes depth images for clean point clouds, in ROS 2 or without it",
     license="Apache-2.0",
     python_requires=">=3.10",

@@ -22,6 +22,8 @@ def __getattr__(name: str) -> object:
     """On first use, as numba takes a second to load, and the executables must be ready for Ctrl-C before that."""
     from importlib import import_module
 
+    if name == "__version__":
+        return import_module(f"{__name__}.common.version").package_version()
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return globals().setdefault(name, getattr(import_module(f"{__name__}.{_HOMES[name]}"), name))

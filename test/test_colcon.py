@@ -6,6 +6,7 @@ import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -44,7 +45,11 @@ def test_the_command_works_and_names_what_pip_must_add(installed, tmp_path):
     np.save(tmp_path / "wall.npy", np.full((48, 64), 2.0))
     done = run("files", "wall.npy", "--intrinsics", "60,60,32,24", "--sensor", "d435", "--format", "npy", "-o", "out")
     assert done.returncode == 0, done.stderr
+    tiff = "--intrinsics", "60,60,32,24", "--sensor", "d435", "--no-picture"
+    assert run("files", "wall.npy", *tiff, "-o", "once").returncode == 0
+    assert run("files", "once/wall.tiff", *tiff, "-o", "twice").returncode == 0
     np.testing.assert_allclose(np.load(tmp_path / "out" / "wall.npy"), 2.0, atol=0.002)
+    assert run("--version").stdout.split()[-1] == ElementTree.parse(ROOT / "package.xml").findtext("version")
     (tmp_path / "empty.mcap").touch()
     assert ("not a bag" if find_spec("rosbags") else "pip install rosbags") in run(
         "bag", "empty.mcap", "-o", "b"

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from depth_enhance_ros import __version__
 from depth_enhance_ros.stream.settings.parameter_set import parameter_name, settings_of
 from depth_enhance_ros.stream.settings.parameters import Settings
 
@@ -43,6 +44,10 @@ def test_a_message_flows_one_way_through_the_stream():
 def test_the_manual_lists_every_parameter_and_its_links_lead_somewhere():
     manual = (ROOT / "docs" / "node.md").read_text()
     assert [name for name in map(parameter_name, settings_of(Settings)) if f"`{name}`" not in manual] == []
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (ROOT / "README.md", ROOT / "CHANGELOG.md", *(ROOT / "docs").glob("*.md")):
         for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / link).exists(), (page, link)
+
+
+def test_the_changelog_starts_with_this_version():
+    assert re.findall(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text(), re.M)[0] == __version__

@@ -42,7 +42,8 @@ def rows():
 
 def test_a_batch_is_resumed_with_its_finished_bag_kept_and_reported(batch, command):
     earlier, made = rows()[0], Path("enhanced/monday/monday.mcap").read_bytes()
-    assert command(*batch)[0] == 3
+    code, printed = command(*batch)
+    assert (code, "skipped, made by 0.1.0" in printed, rows()[0]["version"]) == (3, True, "0.1.0")
     monday, broken = rows()
     assert (monday["state"], monday["cameras"], broken["state"]) == ("skipped", earlier["cameras"], "failed")
     assert "other settings" in command(*batch, "--sigma")[1]

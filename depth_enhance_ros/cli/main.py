@@ -7,6 +7,7 @@ from importlib import import_module
 
 from ..common.interrupts import interruptible
 from ..common.limits import OUT_OF_MEMORY
+from ..common.version import package_version
 
 # Each is a module here with `add_arguments(parser)` and `run(args) -> int`, imported only when chosen.
 COMMANDS = {
@@ -21,6 +22,7 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else list(argv)
     parser = argparse.ArgumentParser(prog="depth-enhance", description="Clean depth images and point clouds.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {package_version()}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)

@@ -17,6 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import write_bag
 
+from depth_enhance_ros import __version__
 from depth_enhance_ros.cli.batch.cluster import Lost, connect, run_tasks
 from depth_enhance_ros.cli.batch.entry import locked, marked
 from depth_enhance_ros.cli.batch.folder import plan
@@ -83,6 +84,16 @@ def test_each_bag_is_as_it_is_alone_and_a_second_run_does_only_what_is_left(comm
     assert (code, "other settings" in printed, (out / "robot2_run").stat().st_ino) == (1, True, made)
     assert command("bag", *inputs, "-o", out, *FLAGS, "--strength", 2, "--overwrite")[0] == 0
     assert files(out / "robot2_run") != files(tmp_path / "robot2_run")
+
+
+def test_the_table_says_when_a_skipped_bag_was_made_by_another_version(command, tmp_path, monkeypatch):
+    words = "bag", write_bag(tmp_path / "a", 1, (0,)), "-o", (out := tmp_path / "out"), "--jobs", 1, *FLAGS
+    assert ["made by" in command(*words)[1] for _ in range(2)] == [False, False]
+    monkeypatch.setattr("depth_enhance_ros.cli.batch.report.package_version", lambda: "9.9.9")
+    assert f"skipped, made by {__version__}" in command(*words)[1]
+    assert report(out)["a"]["version"] == __version__
+    assert "made by" not in command(*words, "--overwrite")[1]
+    assert report(out)["a"]["version"] == "9.9.9"
 
 
 @pytest.mark.parametrize("later", [(), ("--no-cloud",)], ids=["other settings", "those of the failed run"])

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ...common.atomic import atomic_file
+from ...common.version import package_version
 from ...stream.pipeline.estimates import NoiseEstimate
 from ..one_bag import Outcome
 
 DEPTHS = (1.0, 2.0, 4.0)  # metres. The noise is given at common ones, so that cameras can be compared
 SHOWN = "2.0"
+UNRECORDED_VERSION = "0.1.0"  # of every release whose records name none
 Row = dict[str, Any]
 
 
@@ -19,7 +21,18 @@ def outcome_row(outcome: Outcome, faults: list[str]) -> Row:
         for each in outcome.cameras
     ]
     state = "done" if outcome.whole else "partial"
-    return {"state": state, "whole": outcome.whole, "cameras": cameras, "unusable": outcome.unusable, "faults": faults}
+    return {
+        "state": state,
+        "version": package_version(),
+        "whole": outcome.whole,
+        "cameras": cameras,
+        "unusable": outcome.unusable,
+        "faults": faults,
+    }
+
+
+def skipped_row(recorded: Row) -> Row:
+    return {"version": UNRECORDED_VERSION} | recorded | {"state": "skipped"}
 
 
 def _noise_columns(estimate: NoiseEstimate | None) -> Row:
@@ -35,7 +48,7 @@ def _noise_columns(estimate: NoiseEstimate | None) -> Row:
 
 
 def failure_row(cause: str) -> Row:
-    return {"state": "failed", "whole": False, "cameras": [], "unusable": 0, "faults": [cause]}
+    return {"state": "failed", "version": None, "whole": False, "cameras": [], "unusable": 0, "faults": [cause]}
 
 
 def write_report(path: Path, rows: list[Row]) -> None:
@@ -51,9 +64,19 @@ def table(rows: list[Row]) -> str:
         cameras: list[Row] = row["cameras"] or [{"name": "", "frames": 0, "noise": None}]
         for k, camera in enumerate(cameras):
             noise = "" if not camera["noise"] else f"{1000 * camera['noise'][SHOWN]:.1f} mm"
-            bag = [""] * 4 if k else [name, row["state"], str(row["unusable"]), str(len(row["faults"]))]
+            bag = [""] * 4 if k else [name, _state(row), str(row["unusable"]), str(len(row["faults"]))]
             lines.append([*bag[:2], camera["name"], str(camera["frames"]), noise, *bag[2:]])
         notes += [f"{name}: {' '.join(fault.split())}" for fault in row["faults"]]
+    if any(map(_is_of_another_version, rows)):
+        notes.append(f"This is version {package_version()}. To redo a bag of another, remove it or give --overwrite.")
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
     return "\n".join([*text, *([""] if notes else []), *notes])
+
+
+def _state(row: Row) -> str:
+    return f"{row['state']}, made by {row['version']}" if _is_of_another_version(row) else row["state"]
+
+
+def _is_of_another_version(row: Row) -> bool:
+    return row["version"] not in (None, package_version())

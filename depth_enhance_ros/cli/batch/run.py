@@ -23,7 +23,7 @@ from ..progress import Progress
 from .cluster import Lost, connect, run_tasks
 from .entry import Entry, locked, marked
 from .folder import REPORT, plan
-from .report import Row, failure_row, outcome_row, table, write_report
+from .report import Row, failure_row, outcome_row, skipped_row, table, write_report
 
 
 class _QuietProgress(Progress):
@@ -67,7 +67,7 @@ def _enhance_all(args: argparse.Namespace, parameters: dict[str, Any]) -> int:
     for entry in entries:
         try:
             if not args.overwrite and (earlier := entry.finished()):
-                rows[entry.output.name] = earlier | {"state": "skipped"}
+                rows[entry.output.name] = skipped_row(earlier)
             else:
                 entry.claim(args.overwrite)
                 pending[entry.output.name] = entry
