@@ -26,8 +26,8 @@
   <exec_depend>tf2_msgs</exec_depend>
 
   <exec_depend>python3-matplotlib</exec_depend>
-  <!-- Ubuntu 24.04 has no python3-numba. There the README takes it from pip. -->
-  <exec_depend condition="$ROS_DISTRO == humble">python3-numba</exec_depend>
+  <!-- Ubuntu 24.04, unlike 22.04 and 26.04, has no python3-numba. There the README takes it from pip. -->
+  <exec_depend condition="$ROS_DISTRO != jazzy and $ROS_DISTRO != kilted">python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-pip</exec_depend>

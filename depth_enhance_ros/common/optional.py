@@ -6,6 +6,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy
+
 
 def require(module: str, purpose: str, remedy: str) -> Any:
     try:
@@ -13,14 +15,18 @@ def require(module: str, purpose: str, remedy: str) -> Any:
     except ImportError as error:
         if "libusb" in str(error):
             raise ValueError(f"{purpose} needs libusb: sudo apt install libusb-1.0-0") from error
-        if remedy.startswith("pip") and _pip_would_refuse():
-            remedy = f"PIP_BREAK_SYSTEM_PACKAGES=1 {remedy} (docs/robot.md shows how to keep the system's NumPy)"
+        if remedy.startswith("pip"):
+            remedy = _for_this_python(remedy)
         raise ValueError(f"{purpose} needs {module} ({error}): {remedy}") from error
 
 
-def _pip_would_refuse() -> bool:
-    """As on Ubuntu 24.04's own Python, which is the one that ROS uses."""
-    return sys.prefix == sys.base_prefix and Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
+def _for_this_python(pip_command: str) -> str:
+    """ROS uses the system's own Python. Its NumPy must stay, and from Ubuntu 24.04 on pip must be told to go ahead."""
+    if sys.prefix != sys.base_prefix:
+        return pip_command
+    is_managed = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
+    permission = "PIP_BREAK_SYSTEM_PACKAGES=1 " if is_managed else ""
+    return f"{permission}{pip_command} numpy=={numpy.__version__}"
 
 
 def pyrealsense2(purpose: str) -> Any:

@@ -1,5 +1,6 @@
 import sys
 
+import numpy as np
 import pytest
 
 from depth_enhance_ros.common.optional import require
@@ -14,3 +15,4 @@ def test_the_advice_is_a_command_that_this_python_takes(in_venv, managed, tmp_pa
     with pytest.raises(ValueError, match="pip install absent") as raised:
         require("absent", "this", "pip install absent")
     assert ("PIP_BREAK_SYSTEM_PACKAGES=1 pip" in str(raised.value)) == (managed and not in_venv)
+    assert (f"numpy=={np.__version__}" in str(raised.value)) == (not in_venv)
