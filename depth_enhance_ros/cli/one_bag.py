@@ -172,6 +172,7 @@ def _enhance(
             logged[topic] = max(logged[topic], job.arrival)  # or a player would put late ones out of order
             writer.write(prefix + topic, kinds[topic], logged[topic], fields)
         progress.warn(*job.warnings, *job.notes)
+        counts["blind"] += all(view.is_blind() for view in enhanced.views.values())
         unplaced = job.placement.cloud_fault or next(iter(job.placement.faults.values()), unplaced)
     if counts[SINGLES] > max(counts[PAIRS], 1) and len(sources.of(DEPTH)) == 2 and not settings.cameras:
         progress.warn("most frames were enhanced alone: a camera is silent, or the stamps are over --max-skew apart")
@@ -183,6 +184,8 @@ def _enhance(
     if not counts["enhanced"]:
         raise ValueError(f"no frame could be enhanced: {causes[0] if causes else 'none was read whole'}")
     if settings.cloud_obstacle_height and not any(topic.endswith("/obstacles") for topic in logged):
+        if counts["blind"] == counts["enhanced"]:
+            raise ValueError("there are no obstacles, as every frame has almost no readings")
         raise ValueError(f"no cloud could be placed, so there are no obstacles: {unplaced}")
     if wanted(POINTS) and POINTS not in logged:
         raise ValueError(f"no cloud could be placed: {unplaced}. For the depth images alone, give --no-cloud")

@@ -100,6 +100,13 @@ def ray_cosines(camera: Camera, shape: tuple[int, ...]) -> Array:
     return 1 / np.sqrt(1 + x * x + y * y)
 
 
+def strided(camera: Camera, stride: int) -> Camera:
+    """The camera of every `stride`th row and column."""
+    if stride == 1:
+        return camera
+    return replace(camera, fx=camera.fx / stride, fy=camera.fy / stride, cx=camera.cx / stride, cy=camera.cy / stride)
+
+
 def resized(camera: Camera, shape: tuple[int, ...], size: tuple[int, ...]) -> Camera | None:
     """The camera of the same view at another size, unless that has other proportions."""
     across, down = size[1] / shape[1], size[0] / shape[0]

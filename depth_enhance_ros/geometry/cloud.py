@@ -17,24 +17,20 @@ def write_points(
     depth: Depth,
     pose: Array | None = None,
     *,
-    stride: int = 1,
     near: float = 0.0,
     far: float = np.inf,
     organized: bool = False,
-    plane: Array | None = None,
 ) -> int:
-    """Write the points of every `stride`th row and column to the first three columns of `out`, and count them.
+    """Write the pixels' points to the first three columns of `out`, and count them.
 
-    `out` is contiguous float32, with a row for each of those pixels. The 4x4 `pose` moves the points. Pixels that are
-    missing, infinite or outside `near` to `far` are left out, or are NaN if `organized`. So are points at which
-    `plane @ (x, y, z, 1)` is negative, before they are moved.
+    `out` is contiguous float32, with a row for each pixel. The 4x4 `pose` moves the points. Pixels that are
+    missing, infinite or outside `near` to `far` are left out, or are NaN if `organized`.
     """
-    if out.ndim != 2 or out.shape[1] < 3 or len(out) < depth[::stride, ::stride].size or not out.flags.c_contiguous:
+    if out.ndim != 2 or out.shape[1] < 3 or len(out) < depth.size or not out.flags.c_contiguous:
         raise ValueError(f"a buffer of shape {out.shape} cannot hold the points of an image of shape {depth.shape}")
     move = np.array(np.eye(4) if pose is None else pose, np.float32, order="C")
-    move[3] = 0 if plane is None else plane
     limits = np.float32(max(near, 1e-30)), np.float32(min(far, 1e30))
-    z, x, y = (_thinned(table, stride) for table in (depth, *rays(camera, depth.shape)))
+    z, x, y = (read_only(table) for table in (depth, *rays(camera, depth.shape)))
     return _write(z, x, y, move, *limits, bool(organized), out.reshape(-1), out.shape[1]) // out.shape[1]
 
 
@@ -54,11 +50,11 @@ def joint_cloud(cameras: Sequence[Camera], depths: Sequence[Depth | None], poses
     return points[:count]
 
 
-def _thinned(table: Array, stride: int) -> Array:
-    """Always contiguous and read-only, so that the kernel vectorises and is compiled once."""
-    thinned = np.ascontiguousarray(table[::stride, ::stride], np.float32)
-    thinned.flags.writeable = False
-    return thinned
+def read_only(table: Array) -> Array:
+    """Always contiguous and read-only, so that a kernel vectorises and is compiled once."""
+    view = np.ascontiguousarray(table, np.float32).view()
+    view.flags.writeable = False
+    return view
 
 
 @kernel
@@ -73,10 +69,10 @@ def _write(
     out: Array,
     columns: int,
 ) -> int:
-    """`out` is flat, with `columns` values for each point; `pose` ends with the plane. Gives the values passed."""
+    """`out` is flat, with `columns` values for each point. Gives the values passed."""
     size, count, nan = depth.shape[1], 0, np.float32(np.nan)
     one, two = np.uint64(1), np.uint64(2)  # unsigned indices need no test for wrapping around
-    (a, b, c, d), (e, f, g, h), (i, j, m, n), (p, q, r, s) = pose[0], pose[1], pose[2], pose[3]
+    (a, b, c, d), (e, f, g, h), (i, j, m, n) = pose[0], pose[1], pose[2]
     ys, kept = np.empty(size, np.float32), np.zeros(size // 8 * 8 + 8, np.uint8)  # the zeros past the row end a run
     eights = kept.view(np.int64)
     for v in range(depth.shape[0]):
@@ -87,7 +83,7 @@ def _write(
         else:
             ys[:] = row_y[0]
         for k in range(size):  # a ray is NaN where the lens's model folds back
-            kept[k] = (row[k] >= near) & (row[k] <= far) & ((p * xs[k] + q * ys[k] + r) * row[k] + s >= 0)
+            kept[k] = (row[k] >= near) & (row[k] <= far) & (not np.isnan(xs[k]))
         # A run without holes vectorises. The eight pixels that end it, and rows that leave room for colour, cannot.
         start = 0
         while start < size:

@@ -68,9 +68,9 @@ class Health:
                 f"{camera}.correction_scale": f"{correction.scale:.4f}",
                 f"{camera}.correction_warp": f"{correction.warp:.4f}",
             }
-        for camera, floor in pipeline.floors.items():
-            if floor.offset:
-                right, ahead, height = floor.offset
+        for camera, ground in pipeline.grounds.items():
+            if ground.offset:
+                right, ahead, height = ground.offset
                 values |= {
                     f"{camera}.floor_pitch_deg": f"{np.degrees(ahead):.2f}",
                     f"{camera}.floor_roll_deg": f"{np.degrees(right):.2f}",

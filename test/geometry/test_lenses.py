@@ -50,18 +50,17 @@ def test_nothing_is_made_up_where_the_model_folds_back():
 
 @pytest.mark.parametrize("camera", LENSES[::3])
 @pytest.mark.parametrize("organized", [False, True])
-@pytest.mark.parametrize("stride", [1, 7])
-def test_points_are_written_as_the_formula_gives(camera, organized, stride, rng):
+def test_points_are_written_as_the_formula_gives(camera, organized, rng):
     depth, place = rng.choice([np.nan, np.inf, 0.5, 1, 2, 4], SHAPE).astype("f4"), pose((1, 2, 3), 10, 20, 30)
     z = np.where((depth >= 1) & (depth <= 2), depth, np.nan)
     x, y = rays(camera, SHAPE)
-    expected = (np.dstack([x * z, y * z, z]) @ place[:3, :3].T + place[:3, 3])[::stride, ::stride].reshape(-1, 3)
+    expected = (np.dstack([x * z, y * z, z]) @ place[:3, :3].T + place[:3, 3]).reshape(-1, 3)
     out = np.full((len(expected), 4), 7, np.float32)
-    count = write_points(out, camera, depth, place, stride=stride, near=1, far=2, organized=organized)
+    count = write_points(out, camera, depth, place, near=1, far=2, organized=organized)
     np.testing.assert_allclose(out[:count, :3], expected[organized | np.isfinite(expected[:, 0])], atol=1e-5)
     assert (out[:, 3] == 7).all()
     with pytest.raises(ValueError, match="cannot hold"):
-        write_points(out[1:], camera, depth, stride=stride)
+        write_points(out[1:], camera, depth)
 
 
 @all_lenses

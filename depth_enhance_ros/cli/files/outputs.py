@@ -12,7 +12,7 @@ from ...formats.files.intrinsics import write_intrinsics
 from ...formats.files.pairing import Group
 from ...formats.messages.clouds import write_cloud
 from ...formats.units import to_units
-from ...stream.outputs.cloud import build_cloud, joint_parts, obstacle_cloud, own_part
+from ...stream.outputs.cloud import build_cloud, joint_parts, low_obstacles, obstacle_cloud, own_part
 from ...stream.pipeline.pipeline import Enhanced
 from ...stream.settings.parameters import Settings
 
@@ -23,10 +23,12 @@ def plan_of(group: Group, frame: str, settings: Settings, args: argparse.Namespa
     """With `one_lens`, each camera has the same in all frames."""
     first = min(group)
     plan = {("cloud", first): args.output / f"{frame}.{args.cloud}"} if args.cloud != "none" else {}
+    clouds = ["points", "clearing"] if args.camera_clouds else []
+    clouds += ["obstacles", "low_obstacles"] if settings.cloud_obstacle_height else []
     for camera in group:
         side = f"_{settings.names[camera]}" if settings.names[1:] else ""
         plan["depth", camera] = args.output / f"{frame}{side}.{args.format}"
-        for kind in ["points", "clearing"] * args.camera_clouds + ["obstacles"] * bool(settings.cloud_obstacle_height):
+        for kind in clouds:
             plan[kind, camera] = args.output / f"{frame}{side}_{kind}.{'pcd' if args.cloud == 'pcd' else 'ply'}"
         if args.sigma:
             plan["sigma", camera] = args.output / f"{frame}{side}_sigma.tiff"
@@ -56,9 +58,10 @@ def write_frame(enhanced: Enhanced, plan: Plan) -> None:
             rounded = path.suffix == ".png"
             write_pixels(path, to_units(view.depth, settings.depth_scale) if rounded else view.with_infinities())
         elif kind in ("points", "clearing"):
-            write_cloud(path, build_cloud([own_part(view)], settings, kind == "clearing"))
-        elif kind == "obstacles" and camera in enhanced.floors:
-            write_cloud(path, obstacle_cloud(enhanced, camera))
+            write_cloud(path, build_cloud([own_part(enhanced, camera)], settings, kind == "clearing"))
+        elif kind == "obstacles" and camera in enhanced.grounds:
+            write_cloud(path, obstacles := obstacle_cloud(enhanced, camera))
+            write_cloud(plan["low_obstacles", camera], low_obstacles(enhanced, camera, obstacles))
         elif kind == "sigma":
             write_pixels(path, view.sigma())
         elif kind == "intrinsics":

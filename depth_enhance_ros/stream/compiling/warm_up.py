@@ -8,7 +8,9 @@ from ...formats.codecs.rvl import decode_rvl
 from ...formats.messages.camera_info import pinhole_info
 from ...formats.messages.images import Fields
 from ...geometry.camera import Camera
-from ...geometry.floor import FloorTracker
+from ...geometry.ground import GroundTracker
+from ...geometry.obstacles import are_low, obstacle_depth, thin_out
+from ...geometry.voxels import voxel_means
 from ...sensor.model import Sensor
 from ..matching.jobs import job_without_tf
 from ..outputs.cloud import Part, build_cloud
@@ -27,6 +29,7 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
     rig = "single" if len(sensors) == 1 else "posed" if given.cameras else given.rig
     settings = replace(given, cameras="", by_camera={}, rig=rig, baseline=0.01, pose="0.01 0 0 0 0 0 1")
     settings = replace(settings, distorted="true", cloud_frame="", cloud_obstacle_height=0.0)
+    settings = replace(settings, cloud_clearing_range=1.0) if everything else settings
     info, cameras = pinhole_info(Camera(FOCAL, FOCAL, SIZE / 2, SIZE / 2)), list(range(len(sensors)))
     # Each kind of noise takes kernels of its own, and which the camera has may be yet to be seen.
     for kind in ("paper", "kinect_v2", "d435"):
@@ -42,9 +45,23 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
         _show_wall(pipeline, cameras[:1], info, everything)
         _show_wall(pipeline, cameras, info | {"d": [0.01] * 5}, everything)
     if everything or given.cloud_obstacle_height:
-        FloorTracker().follow(Camera(1, 1, 0, 0), np.ones((2, 2), np.float32), np.eye(4), 0.0)
+        _find_obstacles()
+    if everything or given.cloud_voxel_size:
+        voxel_means(np.zeros((1, 4), np.float32), 1.0)
     if everything or settings.image_transport != "raw":
         decode_rvl(b"", 0)
+
+
+def _find_obstacles() -> None:
+    """The camera looks down from a metre's height, into a pit."""
+    camera = Camera(SIZE, SIZE, SIZE / 2, SIZE / 2)
+    pose = np.diag([1.0, -1.0, -1.0, 1.0])
+    pose[2, 3] = 1
+    depth = np.full((SIZE, SIZE), 2, np.float32)
+    sigma = np.zeros_like(depth)
+    ground = GroundTracker().follow(camera, depth, sigma, pose, 0.0, 0.02)
+    thin_out(obstacle_depth(camera, depth, sigma, depth, ground, 0.02, 0.1), 2, 0.0, np.inf)
+    are_low(np.zeros((1, 3), np.float32), pose, 1.0)
 
 
 def _show_wall(pipeline: Pipeline, cameras: list[int], info: Fields, sigma: bool, sparse: bool = False) -> None:

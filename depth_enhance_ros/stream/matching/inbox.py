@@ -132,8 +132,9 @@ class Inbox:
         frame_ids = self._frame_ids | {camera: image.message.header.frame_id for camera, image in images.items()}
         infos = {camera: info for (kind, camera), info in self.infos.items() if kind == INFO}
         infos |= {camera: image.info for camera, image in images.items() if image.info}
-        placement = place(self.settings, self._topics, infos, frame_ids, stamps, lookup)
-        job = Job({camera: image.message for camera, image in images.items()}, infos, placement, stamp=first.stamp)
+        messages = {camera: image.message for camera, image in images.items()}
+        placement = place(self.settings, self._topics, infos, frame_ids, stamps, lookup, messages)
+        job = Job(messages, infos, placement, stamp=first.stamp)
         job.time, arrivals = first.by[match.clock].time % LOOP, [image.arrival for image in images.values()]
         job.arrival, job.waited = max(arrivals), now - min(arrivals)
         # On a mixed rig only some cameras have amplitude. The others are said to lack it in their first job alone.

@@ -44,6 +44,5 @@ def job_without_tf(
 ) -> Job:
     """For images that are known to belong together, as files are. `infos` are of all cameras."""
     frame_ids, lookup = dict.fromkeys(infos, ""), Lookup(TransformBuffer())
-    return Job(
-        images, infos, place(settings, topics, infos, frame_ids, dict.fromkeys(images), lookup), dict(amplitudes)
-    )
+    placement = place(settings, topics, infos, frame_ids, dict.fromkeys(images), lookup, {})
+    return Job(images, infos, placement, dict(amplitudes))

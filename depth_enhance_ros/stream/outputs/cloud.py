@@ -7,13 +7,16 @@ from functools import partial
 import numpy as np
 
 from ...common.arrays import Array, Depth
-from ...geometry.camera import Camera
-from ...geometry.cloud import write_points
+from ...common.jit import kernel
+from ...geometry.camera import Camera, strided
+from ...geometry.cloud import read_only, write_points
+from ...geometry.obstacles import are_low, obstacle_depth, thin_out
 from ...geometry.strays import remove_flying, remove_speckles
+from ...geometry.voxels import voxel_means
 from ..pipeline.pipeline import Enhanced
 from ..pipeline.views import EnhancedView
 from ..settings.parameters import Settings
-from .color import GREY, ColorView, paint
+from .color import GREY, GREY_BITS, ColorView, paint
 
 Allocate = Callable[[int], Array]  # gives so many bytes
 new_bytes: Allocate = partial(np.empty, dtype=np.uint8)
@@ -39,46 +42,65 @@ def joint_parts(enhanced: Enhanced) -> dict[int, Part]:
     }
 
 
-def own_part(view: EnhancedView) -> Part:
-    """Of one camera's cloud, in its optical frame as TF has that."""
-    return Part(view, view.correction.refined(np.eye(4)))
+def own_part(enhanced: Enhanced, camera: int) -> Part:
+    """Of one camera's cloud, in its image's frame as TF has that."""
+    view, optical = enhanced.views[camera], enhanced.job.placement.optical.get(camera, np.eye(4))
+    return Part(view, optical @ view.correction.refined(np.eye(4)))
 
 
 def build_cloud(
     parts: Sequence[Part], settings: Settings, clearing: bool = True, allocate: Allocate = new_bytes
 ) -> Array:
     """(N, 3) points, or (rows, columns, 3) of one part if organized. Colour adds a fourth column."""
-    stride, organized = settings.cloud_stride, settings.cloud_organized
+    organized = settings.cloud_organized
     images = [_filtered(part, settings, clearing) for part in parts]
-    room = sum(depth[::stride, ::stride].size for _, depth, *_ in images)
+    room = sum(depth.size for _, depth, *_ in images)
     columns, count = 3 + settings.cloud_color, 0
     cloud = allocate(4 * room * columns).view(np.float32).reshape(room, columns)
     for part, (camera, depth, near, far) in zip(parts, images, strict=True):
         start = count
-        count += write_points(
-            cloud[count:], camera, depth, part.pose, stride=stride, near=near, far=far, organized=organized
-        )
+        count += write_points(cloud[count:], camera, depth, part.pose, near=near, far=far, organized=organized)
         if settings.cloud_color:
             cloud[start:count, 3] = GREY
-            complete = depth is part.view.depth and (stride, near, far) == (1, 0, np.inf)
+            complete = depth is part.view.depth and (near, far) == (0, np.inf)
             for owner in [part] if part.color else parts:
                 if owner.color:
                     paint(cloud[start:count], owner.color, owner.pose, owner is part, complete)
-    return cloud.reshape(*depth[::stride, ::stride].shape, -1) if organized else cloud[:count]
+    return cloud.reshape(*depth.shape, -1) if organized else _in_voxels(cloud[:count], settings)
 
 
-def obstacle_cloud(enhanced: Enhanced, camera: int, allocate: Allocate = new_bytes) -> Array:
-    """(N, 3) points that are cloud.obstacle_height above the floor or more, in the camera's optical frame."""
-    part, settings = own_part(enhanced.views[camera]), enhanced.settings
-    lens, depth, near, far = _filtered(part, settings, clearing=False)
-    plane, stride = enhanced.floors[camera].plane - (0, 0, 0, settings.cloud_obstacle_height), settings.cloud_stride
-    cloud = allocate(12 * depth[::stride, ::stride].size).view(np.float32).reshape(-1, 3)
-    return cloud[: write_points(cloud, lens, depth, part.pose, stride=stride, near=near, far=far, plane=plane)]
+def obstacle_cloud(enhanced: Enhanced, camera: int) -> Array:
+    """(N, 3) points that stand on the ground or lie over a drop, in the frame of the camera's image."""
+    part, settings = own_part(enhanced, camera), enhanced.settings
+    view, clean = part.view, _without_strays(part, settings)[1]
+    limits = settings.cloud_obstacle_height, settings.cloud_drop_depth
+    depth = obstacle_depth(view.camera, clean, view.sigma(), view.raw(), enhanced.grounds[camera], *limits)
+    near, far = _range(settings)
+    if settings.cloud_stride > 1:
+        thin_out(depth, settings.cloud_stride, near, far)
+    points = np.empty((depth.size, 3), np.float32)
+    count = write_points(points, view.camera, depth, part.pose, near=near, far=far)
+    return _in_voxels(points[:count], settings)
 
 
-def _filtered(part: Part, settings: Settings, clearing: bool) -> tuple[Camera, Depth, float, float]:
-    """The camera, its depth, and the nearest and farthest of that to keep."""
-    view, near, far = part.view, settings.cloud_min_range, settings.cloud_max_range or np.inf
+def low_obstacles(enhanced: Enhanced, camera: int, obstacles: Array) -> Array:
+    """Those of an `obstacle_cloud` that will pass under the camera's view."""
+    upright = enhanced.grounds[camera].upright
+    from_cloud = upright @ np.linalg.inv(own_part(enhanced, camera).pose)
+    return obstacles.compress(are_low(obstacles, from_cloud, upright[2, 3]), axis=0)
+
+
+def _in_voxels(cloud: Array, settings: Settings) -> Array:
+    return voxel_means(cloud, settings.cloud_voxel_size, GREY_BITS) if settings.cloud_voxel_size else cloud
+
+
+def _range(settings: Settings) -> tuple[float, float]:
+    return settings.cloud_min_range, settings.cloud_max_range or np.inf
+
+
+def _without_strays(part: Part, settings: Settings) -> tuple[Depth, Depth]:
+    """Its depth with them, and without."""
+    view = part.view
     camera, depth = view.camera, view.depth
     if part.raw:
         camera, raw = view.input_camera, view.frame.depth
@@ -87,14 +109,36 @@ def _filtered(part: Part, settings: Settings, clearing: bool) -> tuple[Camera, D
     if part.raw not in view.without_strays:
         clean = remove_flying(depth, camera.fx) if settings.cloud_remove_flying else depth
         view.without_strays[part.raw] = remove_speckles(clean, size) if (size := settings.cloud_speckle_size) else clean
-    unfiltered, depth = depth, view.without_strays[part.raw]
-    if not (clearing and (reach := settings.cloud_clearing_range)):
-        return camera, depth, near, far
-    # A pixel clears only as far as it is known to be free: past the limits, and past the point that is put there.
+    return depth, view.without_strays[part.raw]
+
+
+def _filtered(part: Part, settings: Settings, clearing: bool) -> tuple[Camera, Depth, float, float]:
+    """The camera and the depth at the cloud's stride, and the nearest and farthest of that to keep."""
+    view, stride = part.view, settings.cloud_stride
+    camera = strided(view.input_camera if part.raw else view.camera, stride)
+    unfiltered, depth = _without_strays(part, settings)
+    near, far = _range(settings)
+    if not (clearing and settings.cloud_clearing_range):
+        return camera, depth if stride == 1 else depth[::stride, ::stride], near, far
     raw = view.frame.depth if part.raw else view.raw()
-    free = (raw > view.sensor.max_depth) & (raw >= reach)
-    if settings.cloud_clear_missing:
-        free |= ~(raw > 0) & (raw != -np.inf)
-    free = (free & np.isnan(unfiltered)) | ((depth > far) & (depth >= reach))
-    kept = np.where((depth >= near) & (depth <= far), depth, np.float32(np.nan))
-    return camera, np.where(free, np.float32(reach), kept), 0.0, np.inf
+    limits = np.array([near, far, view.sensor.max_depth, settings.cloud_clearing_range], np.float32)
+    out = np.empty(depth[::stride, ::stride].shape, np.float32)
+    _add_clearing(depth, unfiltered, read_only(raw), stride, limits, settings.cloud_clear_missing, out)
+    return camera, out, 0.0, np.inf
+
+
+@kernel
+def _add_clearing(
+    depth: Depth, unfiltered: Depth, raw: Depth, stride: int, limits: Array, clear_missing: bool, out: Depth
+) -> None:
+    """A pixel clears only as far as it is known to be free: past the limits, and past the point that is put there."""
+    near, far, sensor_range, reach = limits
+    for v in range(out.shape[0]):
+        depths, with_strays, readings, row = depth[v * stride], unfiltered[v * stride], raw[v * stride], out[v]
+        for u in range(len(row)):
+            at = np.uint64(u * stride)
+            z, reading = depths[at], readings[at]
+            out_of_range = (reading > sensor_range) & (reading >= reach)
+            missing = clear_missing & (not reading > 0) & (reading != -np.inf)
+            free = ((out_of_range | missing) & np.isnan(with_strays[at])) | ((z > far) & (z >= reach))
+            row[u] = reach if free else z if (z >= near) & (z <= far) else np.float32(np.nan)

@@ -9,15 +9,15 @@ from ...enhance.readings import MILLIMETRE
 from ...formats.messages.clouds import cloud_fields
 from ...formats.messages.images import SECOND, Fields, image_fields, make_header
 from ...formats.units import to_units
-from ..pipeline.pipeline import Enhanced
+from ..pipeline.pipeline import Enhanced, blind_warning
 from ..settings.parameters import Settings
-from .cloud import Allocate, Part, build_cloud, joint_parts, new_bytes, obstacle_cloud, own_part
+from .cloud import Allocate, Part, build_cloud, joint_parts, low_obstacles, new_bytes, obstacle_cloud, own_part
 from .color import ColorView, color_view
 
 POINTS, RAW_POINTS = "enhanced/points", "enhanced/raw_points"
 CLOUD = "PointCloud2"
 KINDS = {"image_rect": "Image", "camera_info": "CameraInfo", "sigma": "Image"}
-KINDS |= dict.fromkeys(("obstacles", "points", "clearing"), CLOUD)
+KINDS |= dict.fromkeys(("obstacles", "low_obstacles", "points", "clearing"), CLOUD)
 
 
 def output_topics(names: Sequence[str]) -> dict[str, str]:
@@ -76,15 +76,19 @@ class Outputs:
         if settings.cloud_clear_missing and not settings.cloud_clearing_range:
             job.notes.append("cloud.clear_missing gives no points until cloud.clearing_range says how far away")
         color = cache(partial(self._color, enhanced))
+        obstacles = cache(partial(obstacle_cloud, enhanced))
         for stream, topics, header, parts in _clouds(enhanced, wanted):
             if self._rates[stream].allows(job.time / SECOND, parts, settings):
                 for topic in topics:
                     if topic.endswith("/obstacles"):
-                        yield topic, cloud_fields(header, obstacle_cloud(enhanced, min(parts), self._allocate))
-                        continue
-                    chosen = [replace(part, color=color(k), raw=topic == RAW_POINTS) for k, part in parts.items()]
-                    clearing = topic in (POINTS, RAW_POINTS) or topic.endswith("/clearing")
-                    yield topic, cloud_fields(header, build_cloud(chosen, settings, clearing, self._allocate))
+                        cloud = obstacles(min(parts))
+                    elif topic.endswith("/low_obstacles"):
+                        cloud = low_obstacles(enhanced, min(parts), obstacles(min(parts)))
+                    else:
+                        chosen = [replace(part, color=color(k), raw=topic == RAW_POINTS) for k, part in parts.items()]
+                        clearing = topic in (POINTS, RAW_POINTS) or topic.endswith("/clearing")
+                        cloud = build_cloud(chosen, settings, clearing, self._allocate)
+                    yield topic, cloud_fields(header, cloud)
 
     def _color(self, enhanced: Enhanced, camera: int) -> ColorView | None:
         """Trouble with the colour costs only the colour."""
@@ -114,10 +118,14 @@ def _clouds(
     settings, views = enhanced.settings, enhanced.views
     for camera, view in views.items():
         prefix = f"enhanced/{settings.names[camera]}"
-        # Without a floor there is no cloud of obstacles: an empty one would say that the way is free.
-        kinds = ["obstacles"] * (camera in enhanced.floors) + ["points", "clearing"]
-        if topics := list(filter(wanted, (f"{prefix}/{kind}" for kind in kinds))):
-            yield prefix, topics, view.frame.header, {camera: own_part(view)}
+        # Without its ground there is no cloud of obstacles: an empty one would say that the way is free.
+        kinds = ["obstacles", "low_obstacles"] * (camera in enhanced.grounds) + ["points", "clearing"]
+        topics = list(filter(wanted, (f"{prefix}/{kind}" for kind in kinds)))
+        if f"{prefix}/clearing" in topics and settings.cloud_clearing_range and view.is_blind():
+            topics.pop()
+            enhanced.job.warnings.append(blind_warning(settings.names[camera]))
+        if topics:
+            yield prefix, topics, view.frame.header, {camera: own_part(enhanced, camera)}
     topics, parts = list(filter(wanted, (POINTS, RAW_POINTS))), joint_parts(enhanced)
     if topics and parts and not enhanced.job.late:
         header = make_header(enhanced.job.stamp, enhanced.job.placement.cloud_frame)

@@ -15,7 +15,7 @@ from ...formats.files.corrections import write_corrections
 from ...formats.messages.camera_info import intrinsics_warning
 from ...formats.messages.images import SECOND, amplitude_pixels
 from ...geometry.camera import Camera, ray_cosines
-from ...geometry.floor import Floor, FloorTracker
+from ...geometry.ground import Ground, GroundTracker
 from ..matching.jobs import Job
 from ..placement.lenses import choice_by_name, lens_of
 from ..settings.parameters import Settings
@@ -36,7 +36,7 @@ class Enhanced(NamedTuple):
     settings: Settings
     views: dict[int, EnhancedView]  # by camera
     skipped: list[str]  # why each image that was left out is faulty
-    floors: dict[int, Floor]  # of the cameras that have a pose, with cloud.obstacle_height
+    grounds: dict[int, Ground]  # of the cameras that have a pose and are not blind, with cloud.obstacle_height
 
 
 @dataclass
@@ -48,7 +48,12 @@ class _Input:
     choice: str = ""  # of that lens, as it was told
     bad_frames: int = 0
     alone: RunningRig | None = None  # while it has no pose
-    floor: FloorTracker = field(default_factory=FloorTracker)
+    ground: GroundTracker = field(default_factory=GroundTracker)
+    mount: tuple[str, ...] = ()  # the parameters that the ground's height was learned with
+
+
+def blind_warning(name: str) -> str:
+    return f"the {name} camera is blind: it has almost no readings, so it gives no obstacles and clears nothing"
 
 
 class Pipeline:
@@ -67,7 +72,7 @@ class Pipeline:
         self.agreement = AgreementCheck()
         self._inputs = [_Input() for _ in setup.settings.names]
         self._rig: RunningRig | None = None
-        self.floors: dict[str, Floor] = {}  # the latest, by name
+        self.grounds: dict[str, Ground] = {}  # the latest, by name
 
     def process(self, job: Job) -> Enhanced:
         """Raises if nothing can be enhanced."""
@@ -104,9 +109,9 @@ class Pipeline:
                 f"{placement.faults[camera]}. Until then it is enhanced alone and left out of the cloud"
             )
         job.warnings += [placement.cloud_fault] if placement.cloud_fault else []
-        job.notes += self._noise_notes(setup)
+        job.notes += [*placement.notes, *self._noise_notes(setup)]
         return Enhanced(
-            job, setup.settings, dict(sorted(views.items())), skipped, self._follow_floors(setup.settings, job, views)
+            job, setup.settings, dict(sorted(views.items())), skipped, self._follow_grounds(setup.settings, job, views)
         )
 
     def estimates(self) -> dict[str, NoiseEstimate]:
@@ -156,20 +161,33 @@ class Pipeline:
             job.notes += [] if optional else [f"the {name} camera goes on without its amplitude: {error}"]
         return Reading(frame, lens, depth, amplitude)
 
-    def _follow_floors(self, settings: Settings, job: Job, views: dict[int, EnhancedView]) -> dict[int, Floor]:
-        floors, to_cloud = {}, job.placement.cloud_from_rig
-        for camera, view in views.items():
-            if settings.cloud_obstacle_height and to_cloud is not None and camera in job.placement.poses:
-                pose = to_cloud @ view.result.poses[view.index]
-                floors[camera] = self._inputs[camera].floor.follow(view.camera, view.depth, pose, job.time / SECOND)
-                if floors[camera].offset is None:
-                    job.notes.append(
-                        f"the {settings.names[camera]} camera sees no floor near z = 0 of '{settings.cloud_frame}', "
-                        "so its obstacles go by their height in that frame"
-                    )
-        named = {settings.names[camera]: floor for camera, floor in floors.items()}
-        self.floors = self.floors | named if settings.cloud_obstacle_height else {}
-        return floors
+    def _follow_grounds(self, settings: Settings, job: Job, views: dict[int, EnhancedView]) -> dict[int, Ground]:
+        grounds = {}
+        to_cloud = job.placement.cloud_from_rig
+        if settings.cloud_drop_depth and not settings.cloud_obstacle_height:
+            job.notes.append("cloud.drop_depth marks nothing until cloud.obstacle_height turns the obstacles on")
+        for camera, view in views.items() if settings.cloud_obstacle_height else ():
+            name, own = settings.names[camera], self._inputs[camera]
+            if view.is_blind():
+                job.warnings.append(blind_warning(name))
+                continue
+            if to_cloud is None or camera not in job.placement.poses:
+                continue
+            mount = settings.cloud_frame, settings.camera(camera).pose, settings.pose
+            if mount != own.mount:
+                own.ground, own.mount = GroundTracker(), mount
+            pose = to_cloud @ view.result.poses[view.index]
+            grounds[camera] = own.ground.follow(
+                view.camera, view.depth, view.sigma(), pose, job.time / SECOND, settings.cloud_obstacle_height
+            )
+            if grounds[camera].offset is None:
+                job.notes.append(
+                    f"the {name} camera sees no floor, so its obstacles count from where that was, or else from z = 0 "
+                    f"of '{settings.cloud_frame}'"
+                )
+        named = {settings.names[camera]: ground for camera, ground in grounds.items()}
+        self.grounds = self.grounds | named if settings.cloud_obstacle_height else {}
+        return grounds
 
     def _amplitude(self, image: Any, shape: tuple[int, ...]) -> Array:
         if image is None:

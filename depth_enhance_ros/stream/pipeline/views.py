@@ -13,6 +13,9 @@ from ...geometry.camera import Camera
 from ...sensor.model import Sensor
 from .frames import Frame
 
+LEAST_SEEN = 0.01  # of the pixels. A covered lens still gives a few readings
+SAMPLES = 50  # rows, at least, that are looked at
+
 
 @dataclass(frozen=True)
 class EnhancedView:
@@ -46,6 +49,12 @@ class EnhancedView:
         rows = (np.arange(self.depth.shape[0]) - camera.cy) * given.fy / camera.fy + given.cy
         columns = (np.arange(self.depth.shape[1]) - camera.cx) * given.fx / camera.fx + given.cx
         return raw.take(np.rint(rows).astype(int), 0, mode="clip").take(np.rint(columns).astype(int), 1, mode="clip")
+
+    def is_blind(self) -> bool:
+        """Whether it says next to nothing of what is ahead. +Inf does, as it says that the way is free."""
+        step = max(len(self.frame.depth) // SAMPLES, 1)
+        raw = self.frame.depth[::step, ::step]
+        return bool(np.count_nonzero(raw >= max(self.sensor.min_depth, 1e-6)) < LEAST_SEEN * raw.size)
 
     def with_infinities(self) -> Depth:
         """As REP 117 has it: +Inf where nothing was in range, and -Inf where something was too near."""

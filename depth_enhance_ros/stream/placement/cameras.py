@@ -1,6 +1,7 @@
 """Where the cameras stand at the stamp of the cloud."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..settings.parameters import Settings, read_pose
 from ..settings.topics import DEPTH, Topics
 from .lenses import is_raw
 from .lookup import Lookup
+from .optical import LINK, MEND, OPTICAL, Z_UP, has_z_up, may_point_down, shows_floor
 
 
 @dataclass
@@ -23,6 +25,8 @@ class Placement:
     cloud_fault: str = ""
     poses: dict[int, Array] = field(default_factory=dict)  # in the rig's frame
     faults: dict[int, str] = field(default_factory=dict)  # why a camera has no pose
+    optical: dict[int, Array] = field(default_factory=dict)  # in the image's frame, where that is an x-forward one
+    notes: list[str] = field(default_factory=list)
 
 
 def place(
@@ -32,12 +36,58 @@ def place(
     frame_ids: dict[int, str],
     stamps: dict[int, int | None],
     lookup: Lookup,
+    images: dict[int, Any],
 ) -> Placement:
     """`frame_ids` are of all cameras that were heard, and `stamps` of those with an image. The first is the cloud's."""
+    placement = _place(settings, topics, infos, frame_ids, stamps, lookup)
+    for camera, pose in _upright_poses(settings, placement, frame_ids).items():
+        frame, turned = frame_ids[camera], pose @ OPTICAL
+        if has_z_up(frame, pose) and (
+            LINK.search(frame) or (camera in images and shows_floor(images[camera], infos[camera], settings, turned))
+        ):
+            lookup.take_as_x_forward(frame)
+            return place(settings, topics, infos, frame_ids, stamps, lookup, images)
+        if may_point_down(frame, pose):
+            placement.notes.append(f"the frame '{frame}' is taken as an optical one on its side. If it is not: {MEND}")
+    placement.notes += [
+        f"the frame '{frame_ids[camera]}' has z up, so it is taken as x-forward and not as optical. {MEND}"
+        for camera in placement.optical
+        if lookup.is_taken_as_x_forward(frame_ids[camera])
+    ]
+    return placement
+
+
+def _upright_poses(settings: Settings, placement: Placement, frame_ids: dict[int, str]) -> dict[int, Array]:
+    """Of the frames that TF has placed and that are taken as optical, if the cloud's frame is known to have z up."""
+    frame, to_cloud = settings.cloud_frame, placement.cloud_from_rig
+    if to_cloud is None or frame in frame_ids.values() or not (Z_UP.search(frame) or settings.cloud_obstacle_height):
+        return {}
+    return {
+        camera: to_cloud @ pose
+        for camera, pose in placement.poses.items()
+        if frame_ids[camera] and camera not in placement.optical and not settings.camera(camera).pose
+    }
+
+
+def _place(
+    settings: Settings,
+    topics: Topics,
+    infos: dict[int, Fields],
+    frame_ids: dict[int, str],
+    stamps: dict[int, int | None],
+    lookup: Lookup,
+) -> Placement:
+    optical = {}
+    if settings.cloud_frame or settings.names[1:]:  # or else the node does not listen to TF
+        optical = {camera: pose for camera, frame in frame_ids.items() if (pose := lookup.optical(frame)) is not None}
     first, stamp = min(frame_ids), stamps[min(stamps)]
     own_frame = bool(settings.cameras and settings.cloud_frame)
     rig_frame = settings.cloud_frame if own_frame else frame_ids[first]
-    placement = Placement(settings.cloud_frame or rig_frame)
+    placement = Placement(settings.cloud_frame or rig_frame, optical=optical)
+    # The rig's frame is an optical one, unless it is the cloud's. These lead from it to `rig_frame`, and back.
+    to_tf = from_tf = np.eye(4)
+    if first in optical and not own_frame:
+        to_tf, from_tf = optical[first], np.linalg.inv(optical[first])
     origin: Array | None = np.eye(4)  # the rig's frame in the one in which poses are given
     if settings.cameras and not own_frame and (first or settings.camera(first).pose):
         origin = read_pose(settings.camera(first).pose)
@@ -49,17 +99,18 @@ def place(
             elif (given := _given_pose(settings, topics, infos, camera)) is not None and origin is not None:
                 pose = np.linalg.inv(origin) @ given
             elif camera in stamps:
-                pose = _pose_by_tf(settings, rig_frame, frame_ids, camera, taken, lookup)
+                pose = from_tf @ _pose_by_tf(settings, rig_frame, frame_ids, camera, taken, lookup)
+                pose = pose @ optical[camera] if camera in optical else pose
             else:
                 continue
         except ValueError as error:
             placement.faults[camera] = str(error)
             continue
         if stamp is not None and taken is not None and taken != stamp:
-            pose = lookup.motion(rig_frame, taken, stamp) @ pose
+            pose = from_tf @ lookup.motion(rig_frame, taken, stamp) @ to_tf @ pose
         placement.poses[camera] = pose
     try:
-        placement.cloud_from_rig = lookup.pose(placement.cloud_frame, rig_frame, stamp)
+        placement.cloud_from_rig = lookup.pose(placement.cloud_frame, rig_frame, stamp) @ to_tf
     except ValueError as error:
         placement.cloud_fault = f"there is no cloud in cloud.frame: {error}"
     return placement

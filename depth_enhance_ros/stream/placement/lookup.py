@@ -5,6 +5,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...formats.messages.images import SECOND
 from ...geometry.poses import interpolate, matrix_of
+from .optical import OPTICAL, optical_in_tf
 from .transforms import NEW_LINK, Link, Sample, TransformBuffer
 
 HOLD = SECOND // 10  # for which the first or last sample of a link that moves stands in for the missing one
@@ -54,6 +55,17 @@ class Lookup:
             self._warnings.append(f"the views are taken as simultaneous, for want of odometry: {error}")
             return np.eye(4)
         return np.eye(4) if (before == after).all() else np.linalg.inv(after) @ before
+
+    def optical(self, frame: str) -> Array | None:
+        """The pose of its optical frame, if `frame` is known to be a camera's x-forward one."""
+        return optical_in_tf(self._buffer, frame)
+
+    def take_as_x_forward(self, frame: str) -> None:
+        self._buffer.x_forward.add(frame.lstrip("/"))
+
+    def is_taken_as_x_forward(self, frame: str) -> bool:
+        """With no optical frame in TF to show it."""
+        return self.optical(frame) is OPTICAL
 
     def warnings(self) -> list[str]:
         """Of the links that were used. The buffer forgets each fault, until it comes again."""

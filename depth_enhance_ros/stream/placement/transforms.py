@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...formats.messages.images import SECOND, stamp_of
 
 KEPT = 30 * SECOND  # of each link: tf2's ten seconds, and the longest that an image may come late and then wait
@@ -124,6 +125,8 @@ class TransformBuffer:
         self.links: dict[str, Link] = {}  # by child frame
         self.faults: dict[str, str] = {}  # by child frame, until they are reported
         self.closed = ""
+        self.optical: dict[str, Array | None] = {}  # what `optical_in_tf` has found, until the fixed links change
+        self.x_forward: set[str] = set()  # frames that have shown themselves to be so without an optical one
 
     def add(self, transforms: Iterable[Any], static: bool = False, arrival: int = 0) -> dict[str, tuple[int, int]]:
         """TransformStamped messages. Gives the links that have changed, each with its newest stamp before and now."""
@@ -153,6 +156,8 @@ class TransformBuffer:
                     f"TF from '{parent}' to '{child}' contradicts itself, as if it had two sources; only one node "
                     "may publish it"
                 )
+        if NEW_LINK in changed or (static and changed):
+            self.optical = {}
         return changed
 
 

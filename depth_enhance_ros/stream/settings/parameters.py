@@ -16,6 +16,7 @@ from ...geometry.rig import MAX_BASELINE, MAX_SPAN, MIN_BASELINE, check_pose
 from .parameter_set import ParameterSet, setting, settings_of
 
 TRANSPORTS = ("raw", "compressedDepth", "compressed", "zstd")
+MIN_VOXEL = 0.001  # metres. The grid spans a million cells to each side
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,13 @@ class Settings(InputSettings):
     )
     cloud_clear_missing: bool = setting(False, "Missing pixels give clearing points too")
     cloud_obstacle_height: float = setting(
-        0.0, "Metres above the seen floor from which a point is an obstacle; 0 publishes none", span=(0.0, 10.0)
+        0.0, "Metres above the ground from which a point is an obstacle; 0 publishes none", span=(0.0, 10.0)
+    )
+    cloud_drop_depth: float = setting(
+        0.0, "Metres by which the ground must fall away to be an obstacle too; 0 marks no drops", span=(0.0, 10.0)
+    )
+    cloud_voxel_size: float = setting(
+        0.0, "Keep one point, the mean, for each cube this many metres wide; 0 keeps all", span=(0.0, 10.0)
     )
     cloud_stride: int = setting(1, "Take every n-th row and column", span=(1, 256))
     cloud_max_rate: float = setting(0.0, "Clouds per second at most; 0 is one for each frame", span=(0.0, 1000.0))
@@ -96,6 +103,8 @@ class Settings(InputSettings):
             )
         if 0 < self.cloud_max_range <= self.cloud_min_range:
             raise ValueError("cloud.max_range must be above cloud.min_range, or 0")
+        if 0 < self.cloud_voxel_size < MIN_VOXEL:
+            raise ValueError(f"cloud.voxel_size must be {MIN_VOXEL:g} m or more, or 0")
         if self.cloud_obstacle_height and not self.cloud_frame:
             raise ValueError("cloud.obstacle_height needs cloud.frame: one with z up near the floor, such as base_link")
         read_pose(self.pose, MAX_BASELINE)
