@@ -313,6 +313,29 @@ def test_no_pattern_of_empty_cells_moves_a_pixel(missing, has_labels, mark, tmp_
     np.testing.assert_array_equal(padded, np.where(missing, 0, UNITS))
 
 
+@pytest.mark.parametrize(("mark", "separator"), [(",", ";"), (",", ","), (".", ";"), (".", "\t")])
+def test_millimetres_in_groups_of_digits_are_not_taken_for_metres(mark, separator, tmp_path):
+    (path := tmp_path / "a.csv").write_text(f'"1{mark}250"{separator}951\n0{separator}"12{mark}000"\n')
+    with pytest.raises(ValueError, match="separators of thousands"):
+        read_metres(path)
+
+
+def test_metres_with_a_far_plane_are_not_taken_for_groups_of_digits(tmp_path):
+    (path := tmp_path / "a.csv").write_text("1.125,100\n0,2.5\n")
+    assert read_metres(path)[0].tolist() == [[1.125, 100], [0, 2.5]]
+
+
+@pytest.mark.parametrize("above", ["Depth,,,,,,,,\n", "Depth\n\n", ",,,,,,,,\n"])
+@pytest.mark.parametrize("labels", [(["", *range(8)], range(6)), ([], range(6)), (range(8), ())])
+def test_lines_above_a_table_never_make_depths_of_its_labels(above, labels, tmp_path):
+    labelled(path := tmp_path / "a.csv", *labels)
+    path.write_text(above + path.read_text())
+    try:
+        np.testing.assert_array_equal(read_pixels(path), UNITS)
+    except ValueError as error:
+        assert "line " in str(error)
+
+
 def test_an_empty_cell_is_a_missing_pixel(tmp_path):
     (path := tmp_path / "a.csv").write_text(",1.5,2\n1,,2\n1,nan,3\n")
     np.testing.assert_array_equal(read_pixels(path), [[0, 1.5, 2], [1, 0, 2], [1, np.nan, 3]])

@@ -1,3 +1,4 @@
+import itertools
 import json
 from contextlib import suppress
 
@@ -228,3 +229,10 @@ def test_depthais_cameras_are_offered_by_socket_and_never_taken_by_a_frames_numb
     infos = [read_intrinsics(f"{source}:cameraData_{socket}") for socket in (1, 2)]
     found = [(each["k"][0], each["distortion_model"], each["d"][0]) for each in infos]
     assert found == [(61, "equidistant", 0.1), (62, "rational_polynomial", 0.1)]
+
+
+@pytest.mark.parametrize("mark", ",;\t")
+def test_a_table_has_its_columns_in_any_order(mark):
+    for columns in itertools.permutations({"fx": "60.5", "fy": "61", "cx": "32", "cy": "24"}.items()):
+        text = "".join(mark.join(row) + "\n" for row in zip(*columns, strict=True))
+        assert camera_of(parse_cameras(text)[""].info) == LENS

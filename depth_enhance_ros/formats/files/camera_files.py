@@ -21,6 +21,11 @@ WIDTH = ("width", "imagewidth", "w", "xres", "resolutionx")
 HEIGHT = ("height", "imageheight", "h", "yres", "resolutiony")
 MATRIX = ("k", "cameramatrix", "intrinsicmatrix")
 PROJECTION = ("p", "projectionmatrix")
+TABLE_SIGNS = (
+    r"""(^|[;,\t])[ "']*fx["']? *[=,;\t](?!\s*:)""",  # fx as a cell, or before its value
+    r"""[;,\t][ "']*fx["']? *$""",  # as the last cell of a heading
+    r"^\w*(intrinsic\w*|fx_depth) *=",  # ScanNet's
+)
 MAX_ENTRIES = 100_000  # YAML's aliases let a small file stand for a huge tree
 
 
@@ -43,8 +48,7 @@ def parse_cameras(text: str) -> dict[str, Intrinsics]:
     plain = re.sub(r"#.*", "", text)
     if re.fullmatch(r"""[\d\s,;.eE+\-\[\]()"']+""", plain):
         return {"": Intrinsics(matrix_info(numbers_of("the matrix", plain)))}
-    is_table = re.search(r"""(^|[;,\t])[ "']*fx["']? *[=,;\t](?!\s*:)""", plain, re.MULTILINE | re.IGNORECASE)
-    is_table = is_table or re.search(r"^\w*(intrinsic\w*|fx_depth) *=", plain, re.MULTILINE | re.IGNORECASE)
+    is_table = re.search("|".join(TABLE_SIGNS), plain, re.MULTILINE | re.IGNORECASE)
     cameras = _cameras(_table(plain) if is_table else _document(text))
     if not cameras:
         raise ValueError("it holds neither fx, fy, cx and cy, nor a camera matrix; give --intrinsics fx,fy,cx,cy")
@@ -75,13 +79,11 @@ def _table(text: str) -> dict[str, str]:
     pairs = []
     for k, whole in enumerate(lines):
         line = whole.strip(" \t,;")
+        mark = re.search("[,;\t]", line)
+        heads = whole.lower().replace(" ", "").rstrip(mark[0]).split(mark[0]) if mark else []
         if "=" in line:
             pairs += re.findall(r"([\w.]+)\s*=\s*(.*?)\s*(?=[;,\s]\s*[\w.]+\s*=|$)", line)
-        elif (
-            (mark := re.search("[,;\t]", line))
-            and "fy" in (heads := whole.lower().replace(" ", "").rstrip(mark[0]).split(mark[0]))[1:]
-            and "fx" in heads
-        ):
+        elif mark and "fx" in heads and "fy" in heads:
             cells = lines[-1].split(mark[0])
             if len(lines) != k + 2 or len(cells) < len(heads) or any(map(str.strip, cells[len(heads) :])):
                 raise ValueError(f"one row of {len(heads)} values must follow the heading '{line[:80]}'")

@@ -18,6 +18,9 @@ NO_ROW = re.compile(r" *$|# |sep=")  # a spreadsheet's #N/A is no comment
 MISSING = ("", "NA")  # the second is R's
 LABEL = re.compile(r"[A-Za-z_ ]*(\d{1,9}(\.\d*)?([eE]\+?0?\d)?)")  # pandas' 0, R's V1, MATLAB's Var1
 FEWEST_LABELS = 3
+# A spreadsheet may show 1250 mm as 1,250 or 1.250, which would be metres. The readings below 1000 give it away.
+GROUPED = re.compile(r"\d{1,3}([.,]\d{3})?|")
+HUNDREDS = re.compile(r"\d{3}")
 
 
 class _Count(NamedTuple):
@@ -43,21 +46,26 @@ def decode_table(text: str) -> Array:
     check_image_size(len(first_row), len(lines))
     has_heading, label_columns = _labels(first_row, [_cells(line[:80], separator)[:2] for _, line in lines])
 
-    rows, empty, has_decimals = list[Array](), [], False
+    rows, empty, spellings = list[Array](), [], set[str]()
     for number, line in lines[has_heading:]:
         cells = _cells(line, separator)
         if not any(cells):
             if label_columns:
                 continue  # a row of the image has its number
             cells = [""] * len(first_row)
+        if label_columns and not LABEL.fullmatch(cells[0]):
+            raise ValueError(f"line {number} begins with '{cells[0][:40]}', where the other rows have their number")
         cells = cells[label_columns:]
         if rows and len(cells) != len(rows[0]):
             raise ValueError(f"line {number} has {len(cells)} values, but the first row has {len(rows[0])}")
         rows.append(_numbers(cells, number))
         empty.append(np.array([not cell for cell in cells], bool))
-        has_decimals |= bool(re.search("[.,eEfF]", "".join(cells)))
+        spellings.update(cells)
     if not rows or not rows[0].size:
         raise ValueError("it has labels, but no depths")
+    has_decimals = bool(re.search("[.,eEfF]", "".join(spellings)))
+    if has_decimals:
+        _refuse_grouped_digits(spellings)
 
     height, width = _size_without_padding(np.array(empty))
     if has_heading:
@@ -88,6 +96,13 @@ def _numbers(cells: list[str], line: int) -> Array:
             ) from error
     with np.errstate(over="ignore"):
         return np.array(numbers, np.float32)
+
+
+def _refuse_grouped_digits(cells: set[str]) -> None:
+    if all(map(GROUPED.fullmatch, cells)) and any(map(HUNDREDS.fullmatch, cells)):
+        plain = min(filter(HUNDREDS.fullmatch, cells))
+        marked = max(cells, key=len)
+        raise ValueError(f"it has both '{plain}' and '{marked}'; save it without separators of thousands")
 
 
 def _labels(first_row: list[str], first_cells: list[list[str]]) -> tuple[bool, int]:
