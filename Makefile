@@ -4,15 +4,15 @@ SCENES ?=
 BIN := .venv/bin
 export PYTHONWARNINGS ?= ignore:Editable installation
 
-.PHONY: venv demo test test-quick test-ends test-colcon bench
+.PHONY: venv demo lint test test-quick test-ends test-libraries test-nodes test-colcon bench
 
 venv: .venv/ready
 
-.venv/ready: setup.py tools/venv.sh
+.venv/ready: setup.py package.xml tools/venv.sh
 	bash tools/venv.sh .venv default
 	@touch $@
 
-.venv-%/ready: setup.py tools/venv.sh
+.venv-%/ready: setup.py package.xml tools/venv.sh
 	env -u PYTHONPATH bash tools/venv.sh .venv-$* $*
 	@touch $@
 
@@ -25,20 +25,34 @@ demo: venv
 
 # As modules, since a tool that a sourced ROS already has gets no script in .venv.
 test: venv
+	$(BIN)/python -m pytest
+
+# Apart from the tests, as each release of NumPy types its functions differently.
+lint: venv
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
-	$(BIN)/python -m pytest
 
 # For everyday use: the tests that start no process, the last failures first.
 test-quick: venv
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m pytest -q -m "not slow" --failed-first
 
-# The oldest libraries with Jazzy, and the newest with Kilted. Run this without a sourced ROS.
-test-ends: .venv-oldest/ready .venv-newest/ready
-	.venv-oldest/bin/python -m pytest
-	.venv-newest/bin/python -m pytest
+# Run these without a sourced ROS.
+test-ends: test-libraries test-nodes
+
+# Another Python, NumPy or numba can change any array, but not how processes and messages are handled.
+LIBRARY_ONLY := $(addprefix --ignore=test/,ros cli/test_batch.py formats/test_realsense.py stream/test_matching.py \
+	stream/test_parameter_file.py test_executables.py)
+test-libraries: .venv-oldest/ready .venv-newest/ready
+	.venv-oldest/bin/python -m pytest $(LIBRARY_ONLY)
+	.venv-newest/bin/python -m pytest $(LIBRARY_ONLY)
+
+# The oldest numba can leak in the node. Another ROS can change the wire, QoS, parameters, TF and how a process ends.
+test-nodes: .venv-oldest/ready .venv-kilted/ready
+	.venv-oldest/bin/python -m pytest test/ros -k 'wire or main_job or memory'
+	.venv-kilted/bin/python -m pytest test/ros -k 'wire or main_job or qos or profile or parameters or own_tf'
+	.venv-kilted/bin/python -m pytest test/stream/test_parameter_file.py test/test_executables.py test/formats/test_realsense.py
 
 # A colcon build with Humble's versions of only those libraries that rosdep installs.
 test-colcon: .venv-colcon/ready

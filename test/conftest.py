@@ -1,6 +1,7 @@
 import contextlib
 import os
 import re
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -34,6 +35,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker("slow")
 
 
+def pytest_terminal_summary(terminalreporter):
+    if not find_spec("rclpy"):
+        terminalreporter.write_line(
+            "This Python has no rclpy, so the nodes and launch files were not tested.", bold=True
+        )
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
@@ -41,6 +49,7 @@ def rng():
 
 @pytest.fixture
 def graph(tmp_path):
+    pytest.importorskip("rclpy")
     from dds import Graph
 
     with Graph(tmp_path) as graph:
