@@ -2,7 +2,7 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zipfile import ZipFile
 
 import numpy as np
@@ -18,7 +18,7 @@ LARGEST_MATRIX = 4  # rows of a lens or a pose, which are saved beside depth
 class _Header(NamedTuple):
     shape: tuple[int, ...]
     fortran_order: bool
-    dtype: np.dtype[Any]
+    dtype: np.dtype
 
 
 def open_npy(path: Path) -> Stack:
