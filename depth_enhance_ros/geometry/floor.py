@@ -3,6 +3,7 @@
 A plane is three numbers: its slopes along x and y, and its height at x = y = 0, which is under the camera.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ SAME_SLOPE = 0.05
 RADIUS = 0.04  # metres, of the patches that give slopes. They are small, as little of the floor may be in view
 SAMPLES, SEEDS = 320, 32  # patches that planes are fitted to, and that they start from
 LEAST = 0.015  # of the image, for a plane to count
+SMALL, PARALLEL = 0.25, 0.015  # a share of the largest surface's weight; a difference of slopes
 TRUST = 10.0  # the factor by which a surface at z = 0 is preferred in the first frame
 KEPT = 1.0  # seconds for which the tilt of a floor that is out of sight still holds
 
@@ -54,7 +56,7 @@ class FloorTracker:
             self._choose_height(surfaces, camera_height)
         # In a frame such as odom, the floor rises with the robot. Under a camera on a lift it does not.
         climb = camera_height - self._camera_height if self._count else 0.0
-        for plane, _ in surfaces:
+        for plane in (each.plane for each in surfaces if _tells_tilt(each, surfaces[0])):
             offset = plane - self.usual
             explained = min(max(offset[HEIGHT], min(climb, 0)), max(climb, 0))
             offset[HEIGHT] -= explained
@@ -88,6 +90,12 @@ class FloorTracker:
         if self._count and _is_level(plane) and abs(plane[HEIGHT] - self.usual[HEIGHT]) <= BAND:
             self._count += 1
             self.usual += (plane - self.usual) / self._count
+
+
+def _tells_tilt(surface: Surface, largest: Surface) -> bool:
+    """A small one must be parallel to the largest, as a floor is to a platform. That one's blurred edge is not."""
+    turn = math.hypot(*(surface.plane - largest.plane)[:HEIGHT].tolist())
+    return surface.weight > SMALL * largest.weight or turn < PARALLEL
 
 
 def _agrees(plane: Array) -> bool:

@@ -101,6 +101,15 @@ def test_a_platform_that_is_as_high_as_the_axle_does_not_become_the_floor_as_the
     assert marked[which == 1].all()
 
 
+@pytest.mark.parametrize("slope", [0.04, 0.08])
+def test_a_sliver_that_joins_the_floor_to_a_platform_does_not_give_the_tilt(slope):
+    tracker, pose = GroundTracker(), mount(0.7, 25)
+    follow(level(pose), pose, tracker)
+    blocks = [Block((0, 50), (-50, 0.1), 0.07), Block((0, 50), (0.1, 0.32), 0.0, (slope, 0))]
+    marked, which = marks(blocks, pose, tracker=tracker, time=0.1)
+    assert marked[which == 0].all()
+
+
 @pytest.mark.parametrize("yaw", [-35, -20, 0, 20])
 @pytest.mark.parametrize("drop", [0.08, 0.12])
 def test_a_robot_that_starts_beside_a_kerb_stands_on_the_pavement(yaw, drop):
