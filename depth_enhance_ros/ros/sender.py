@@ -8,11 +8,10 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.publisher import Publisher
 
 from ..common.arrays import Array
+from ..common.margins import MARGIN, widened, with_margins
 from ..formats.messages.cdr import around_data
 from ..formats.messages.images import Fields
 from .messages import to_message
-
-MARGIN = 1024  # bytes before and after the data, for the message's other fields
 
 
 class _SerializedMessage(ctypes.Structure):
@@ -44,27 +43,28 @@ class Sender:
 
     def __init__(self) -> None:
         self._publish = _find_publish()
-        self._buffer = np.empty(0, np.uint8)
+        self._buffer = with_margins(0)
 
     def room(self, size: int) -> Array:
         """Bytes from which data is sent without a copy. They hold until the next message is sent."""
         if len(self._buffer) < size + 2 * MARGIN:
-            self._buffer = np.empty(size + 2 * MARGIN, np.uint8)
+            self._buffer = with_margins(size)
         return self._buffer[MARGIN : MARGIN + size]
 
     def send(self, publisher: Publisher, kind: str, fields: Fields) -> None:
         """`kind` is a type in sensor_msgs."""
-        if not (kind in ("Image", "PointCloud2") and self._send_serialized(publisher, fields)):
+        if not ("data" in fields and self._send_serialized(publisher, fields)):
             publisher.publish(to_message(kind, fields))
 
     def _send_serialized(self, publisher: Publisher, fields: Fields) -> bool:
         (head, tail), data = around_data(fields), fields["data"]
         if self._publish is None or len(head) > MARGIN or not hasattr(publisher.handle, "pointer"):
             return False
-        if (room := self.room(len(data))).ctypes.data != data.ctypes.data:
-            room[:] = data
-        whole = self._buffer[MARGIN - len(head) : MARGIN + len(data) + len(tail)]
-        whole[: len(head)], whole[len(head) + len(data) :] = np.frombuffer(head, np.uint8), list(tail)
+        if (whole := widened(data, len(head), len(tail))) is None:
+            self.room(len(data))[:] = data
+            whole = self._buffer[MARGIN - len(head) : MARGIN + len(data) + len(tail)]
+        whole[: len(head)] = np.frombuffer(head, np.uint8)
+        whole[len(head) + len(data) :] = np.frombuffer(tail, np.uint8)
         with publisher.handle:
             message = _SerializedMessage(whole.ctypes.data, len(whole), len(whole))
             return not self._publish(publisher.handle.pointer, message, None)

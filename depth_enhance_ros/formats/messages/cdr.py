@@ -10,7 +10,7 @@ LITTLE_ENDIAN = b"\0\1\0\0"  # the encapsulation header of plain CDR; values are
 
 
 def around_data(fields: Fields) -> tuple[bytes, bytes]:
-    """The bytes of an Image or a PointCloud2 that come before its data, and after."""
+    """The bytes of an Image, a CompressedImage or a PointCloud2 that come before its data, and after."""
     head = bytearray(LITTLE_ENDIAN)
 
     def put(code: str, *values: int) -> None:
@@ -22,6 +22,10 @@ def around_data(fields: Fields) -> tuple[bytes, bytes]:
 
     put("iI", fields["header"]["stamp"]["sec"], fields["header"]["stamp"]["nanosec"])
     put_text(fields["header"]["frame_id"])
+    if "format" in fields:
+        put_text(fields["format"])
+        put("I", len(fields["data"]))
+        return bytes(head), b""
     put("II", fields["height"], fields["width"])
     if "encoding" in fields:
         put_text(fields["encoding"])
