@@ -9,6 +9,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
+from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy
 from sensor_msgs import msg
 from std_srvs.srv import Trigger
@@ -24,6 +25,8 @@ from ..stream.outputs.messages import CLOUD, Outputs, output_topics
 from ..stream.pipeline.pipeline import Pipeline
 from ..stream.settings.parameters import Settings
 from ..stream.settings.setup import Setup
+from .changes import Changes
+from .compressor import Compressor
 from .health import Health
 from .inputs import CameraInputs
 from .listener import CHECK_PERIOD
@@ -53,6 +56,10 @@ class EnhanceNode(BaseNode):
             topic: self.reliable_publisher(getattr(msg, kind), topic, 2 if kind == CLOUD else 5)
             for topic, kind in self._kinds.items()
         }
+        # image_transport looks for it beside the image, wherever that has been remapped to.
+        images = [self.resolve_topic_name(f"enhanced/{name}/image_rect") for name in settings.names]
+        publishers = [self.reliable_publisher(msg.CompressedImage, f"{each}/compressedDepth", 2) for each in images]
+        self._compressor = Compressor(publishers, self._complain)
         self._diagnostics = self.reliable_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/save_corrections", self._save_corrections)
         self.create_service(Trigger, "~/save_sensor", self._save_sensor)
@@ -60,15 +67,19 @@ class EnhanceNode(BaseNode):
         self._transforms: TransformListener | None = None
         self._expiry = self.create_timer(1.0, self._expire, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._follow(settings)
+        self._changes = Changes(setup, self._apply, self._complain)
         self._worker = Worker(self._prepare, self._work, self._reject)
         self.every(CHECK_PERIOD, self._listen)
         self.every(1.0, self._report)
 
     def stop(self) -> bool:
-        return self._worker.stop()
+        return all([self._worker.stop(), self._changes.stop(), self._compressor.stop()])
 
     def _inform(self, message: str) -> None:
         self.get_logger().info(message)
+
+    def _complain(self, message: str) -> None:
+        self.log_throttled(message, error=True)
 
     def _follow(self, settings: Settings) -> None:
         """Suit the timer and the subscriptions to the settings."""
@@ -88,22 +99,28 @@ class EnhanceNode(BaseNode):
         self._submit(self._inbox.add_transforms(transforms, static, time.monotonic_ns()))
 
     def _change(self, parameters: dict[str, Any]) -> None:
-        self._pipeline.setup = self._pipeline.setup.changed(parameters)
-        self._inbox.settings = self._pipeline.setup.settings
-        self._follow(self._inbox.settings)
+        setup = self._changes.wanted.changed(parameters)
+        if self._worker.ready.is_set():
+            self._changes.request(setup)
+        else:
+            self._changes.force(setup)
+        self._follow(setup.settings)
+
+    def _apply(self, setup: Setup) -> None:
+        self._pipeline.setup, self._inbox.settings = setup, setup.settings
 
     def _save_corrections(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         def save(path: Path, overwrite: bool) -> str:
             self._pipeline.save_corrections(path, overwrite)
             return f"saved; the parameter corrections:={path} applies them"
 
-        return self._save(save, self._pipeline.setup.settings.corrections, "corrections", response)
+        return self._save(save, self._changes.wanted.settings.corrections, "corrections", response)
 
     def _save_sensor(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         def save(path: Path, overwrite: bool) -> str:
             return "saved " + " and ".join(map(str, self._pipeline.save_estimates(path, overwrite)))
 
-        return self._save(save, self._pipeline.setup.settings.save_sensor, "sensor", response)
+        return self._save(save, self._changes.wanted.settings.save_sensor, "sensor", response)
 
     def _save(
         self, save: Callable[[Path, bool], str], given: str, stem: str, response: Trigger.Response
@@ -144,6 +161,9 @@ class EnhanceNode(BaseNode):
         enhanced = self._pipeline.process(job)
         for topic, fields in self._outputs.messages(enhanced, self._wanted):
             self._sender.send(self._outputs_by_topic[topic], self._kinds[topic], fields)
+        for camera in enhanced.views:
+            if _is_heard(self._compressor.publishers[camera]):
+                self._compressor.submit(enhanced, camera)
         concerns = [*dict.fromkeys(job.warnings + job.notes)]
         self._health.done(job.arrival / SECOND, job.waited / SECOND, started, self._pipeline.agreement.worst, concerns)
         for cause in enhanced.skipped:
@@ -157,9 +177,7 @@ class EnhanceNode(BaseNode):
             self._inform(f"the cloud is in the frame '{frame}': make that rviz2's fixed frame, as frame:={frame} does")
 
     def _wanted(self, topic: str) -> bool:
-        publisher = self._outputs_by_topic[topic]
-        latched = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
-        return latched or publisher.get_subscription_count() > 0
+        return _is_heard(self._outputs_by_topic[topic])
 
     def _reject(self, cause: str) -> None:
         self._health.failed(cause)
@@ -168,6 +186,8 @@ class EnhanceNode(BaseNode):
     def _report(self) -> None:
         ready = self._worker.ready.is_set()
         concerns = self._concerns() if ready else ["compiling kernels"]
+        if ready and self._changes.pending:
+            concerns.append("compiling kernels for the new parameters; the old ones hold until then")
         for concern in concerns if ready else ():
             self.log_throttled(concern)
         counts = {
@@ -191,10 +211,15 @@ class EnhanceNode(BaseNode):
         if self._health.fault():
             return []
         if self._worker.busy:
-            return ["busy with one frame, perhaps compiling kernels for a new setting"]
+            return ["busy with one frame, perhaps compiling kernels for a new kind of image"]
         if self._cameras[1:] and not self._inbox.settings.cameras:
             return ["waiting for a left and a right image with stamps within max_skew"]
         return ["waiting for the next image"]
+
+
+def _is_heard(publisher: Publisher) -> bool:
+    latched = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+    return latched or publisher.get_subscription_count() > 0
 
 
 def main() -> int:

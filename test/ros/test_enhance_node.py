@@ -18,7 +18,7 @@ from std_srvs.srv import Trigger  # noqa: E402
 
 from depth_enhance_ros import Sensor  # noqa: E402
 from depth_enhance_ros.evaluate.scenes import STEREO  # noqa: E402
-from depth_enhance_ros.formats.messages.images import stamp_of  # noqa: E402
+from depth_enhance_ros.formats.messages.images import depth_pixels, stamp_of  # noqa: E402
 from depth_enhance_ros.ros.messages import to_message  # noqa: E402
 
 TRUTH = room((160, 120)).truth
@@ -290,3 +290,65 @@ def test_a_bad_start_is_one_clear_line(graph):
     logs = node.log.split("exit 1\n")[:-1]
     assert [cause in log for cause, log in zip(starts, logs, strict=True)] == [True] * len(starts)
     assert "Traceback" not in node.log
+
+
+@pytest.mark.parametrize("encoding", ["32FC1", "16UC1"])
+def test_compressed_depth_is_the_depth_also_beyond_ten_metres(encoding, single):
+    single.set("sensor", "d415")
+    single.set("output_encoding", encoding)
+    images, compressed = single.listen(LEFT), single.listen(f"{LEFT}/compressedDepth", "CompressedImage")
+    pixels = np.linspace(500, 19_000, 160 * 120).astype(np.uint16).reshape(120, 160)
+    pixels[50:60, 50:60] = 0
+    frames = itertools.count(first := next(FIRST_FRAMES))
+
+    def send():
+        single.send("left/camera_info", "CameraInfo", samples.info(0))
+        single.send("left/image_rect", "Image", samples.image(pixels, next(frames), 0))
+
+    def both():
+        fresh = [each for each in images if frame_of(each) >= first and each.encoding == encoding]
+        return [(one, other) for one in fresh for other in compressed if one.header == other.header]
+
+    image, small = single.until(both, send)[-1]
+    assert small.format == f"{encoding}; compressedDepth png"
+    np.testing.assert_allclose(depth_pixels(small), depth_pixels(image), rtol=0.002 * (encoding == "32FC1"))
+    assert np.nanmax(depth_pixels(small)) > (18 if encoding == "32FC1" else 18_000)
+
+
+# The node, but one of its functions does not return until the file `go` exists.
+HELD_UP = """
+import os, sys, time, numba
+from depth_enhance_ros.ros import enhance_node, {module} as module
+
+def held_up(*arguments, function=module.{function}):
+    numba.njit(lambda: 1)()
+    while not os.path.exists("go"):
+        time.sleep(0.02)
+    return function(*arguments)
+
+module.{function} = held_up
+sys.exit(enhance_node.main())
+"""
+
+
+def test_a_slow_encoder_holds_up_no_other_output_and_its_topic_follows_a_remapping(graph):
+    script = HELD_UP.format(module="compressor", function="compressed_depth_fields")
+    graph.start("enhance_node", {"rig": "single"}, ["-r", f"{LEFT}:=clean"], script)
+    images, compressed = graph.listen("clean"), graph.listen("clean/compressedDepth", "CompressedImage")
+    frame = graph.stream(lambda: len(images) > 30, sides=(0,))
+    assert compressed == []
+    (graph.folder / "go").touch()
+    graph.stream(lambda: compressed and frame_of(compressed[-1]) >= frame, frame, sides=(0,))
+    assert sum(frame_of(each) < frame for each in compressed) < 8  # it has passed over the old ones
+
+
+def test_the_old_setting_is_published_while_kernels_compile_for_a_new_one(graph):
+    graph.start("enhance_node", {"rig": "single"}, script=HELD_UP.format(module="changes", function="warm_up"))
+    images, reports = graph.listen(LEFT), graph.diagnostics()
+    frame = graph.stream(lambda: images, sides=(0,))
+    assert [graph.set("decimate", 2).successful, graph.set("output_encoding", "16UC1").successful] == [True, True]
+    images.clear()
+    frame = graph.stream(lambda: images[10:] and "the old ones hold" in reports[-1]["message"], frame, sides=(0,))
+    assert {(each.width, each.encoding) for each in images} == {(160, "32FC1")}
+    (graph.folder / "go").touch()
+    graph.stream(lambda: (images[-1].width, images[-1].encoding) == (80, "16UC1"), frame, sides=(0,))

@@ -15,6 +15,7 @@ from ...sensor.model import Sensor
 from ..matching.jobs import job_without_tf
 from ..outputs.cloud import Part, build_cloud
 from ..outputs.color import ColorView
+from ..outputs.messages import output_pixels
 from ..pipeline.frames import Frame
 from ..pipeline.pipeline import Pipeline
 from ..settings.setup import Setup
@@ -39,11 +40,11 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
             read_depth=lambda depth, info, _: Frame(depth, info, {}, 0, 0.0),
             read_amplitude=np.asarray,
         )
-        _show_wall(pipeline, cameras, info, everything)
+        _show_wall(pipeline, cameras, info)
     if everything:
-        _show_wall(pipeline, cameras, info, everything, sparse=True)
-        _show_wall(pipeline, cameras[:1], info, everything)
-        _show_wall(pipeline, cameras, info | {"d": [0.01] * 5}, everything)
+        _show_wall(pipeline, cameras, info, sparse=True)
+        _show_wall(pipeline, cameras[:1], info)
+        _show_wall(pipeline, cameras, info | {"d": [0.01] * 5})
     if everything or given.cloud_obstacle_height:
         _find_obstacles()
     if everything or given.cloud_voxel_size:
@@ -64,7 +65,7 @@ def _find_obstacles() -> None:
     are_low(np.zeros((1, 3), np.float32), pose, 1.0)
 
 
-def _show_wall(pipeline: Pipeline, cameras: list[int], info: Fields, sigma: bool, sparse: bool = False) -> None:
+def _show_wall(pipeline: Pipeline, cameras: list[int], info: Fields, sparse: bool = False) -> None:
     settings, sensors = pipeline.setup.settings, pipeline.setup.sensors
     depth = np.full((SIZE, SIZE), 1.0, np.float32)
     depth[SIZE // 2, SIZE // 2] = np.nan  # for `fill`
@@ -77,8 +78,8 @@ def _show_wall(pipeline: Pipeline, cameras: list[int], info: Fields, sigma: bool
     images, infos = dict.fromkeys(cameras, depth), dict.fromkeys(range(len(sensors)), info)
     for given in [{}, {}, *[amplitudes] * 2 * settings.amplitude]:
         view = pipeline.process(job_without_tf(settings, {}, images, infos, given)).views[0]
-        if sigma:
-            view.sigma()
+        view.sigma()
+    output_pixels(view, settings)
     rgb = np.zeros((SIZE, SIZE, 3), np.uint8)
     for pixels, raw in ((rgb, False), (rgb[..., ::-1], True)):
         build_cloud([Part(view, np.eye(4), ColorView(pixels, view.camera, view, np.eye(4)), raw)], settings)

@@ -5,11 +5,13 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
+from ...common.arrays import Array
 from ...enhance.readings import MILLIMETRE
 from ...formats.messages.clouds import cloud_fields
 from ...formats.messages.images import SECOND, Fields, image_fields, make_header
 from ...formats.units import to_units
 from ..pipeline.pipeline import Enhanced, blind_warning
+from ..pipeline.views import EnhancedView
 from ..settings.parameters import Settings
 from .cloud import Allocate, Part, build_cloud, joint_parts, low_obstacles, new_bytes, obstacle_cloud, own_part
 from .color import ColorView, color_view
@@ -24,6 +26,10 @@ def output_topics(names: Sequence[str]) -> dict[str, str]:
     """Each topic's type in sensor_msgs."""
     topics = {f"enhanced/{name}/{topic}": kind for name in names for topic, kind in KINDS.items()}
     return topics | {POINTS: CLOUD, RAW_POINTS: CLOUD}
+
+
+def output_pixels(view: EnhancedView, settings: Settings) -> Array:
+    return view.with_infinities() if settings.output_encoding == "32FC1" else to_units(view.depth, settings.depth_scale)
 
 
 class _Rate:
@@ -63,13 +69,12 @@ class Outputs:
             if wanted(topic := f"{prefix}/camera_info"):
                 yield topic, view.info() | {"header": view.frame.header}
             if wanted(topic := f"{prefix}/image_rect"):
-                if not (floats := settings.output_encoding == "32FC1") and settings.depth_scale != MILLIMETRE:
+                if settings.output_encoding == "16UC1" and settings.depth_scale != MILLIMETRE:
                     job.notes.append(
                         f"the 16UC1 output is in units of {settings.depth_scale:g} m, but rtabmap and most other nodes "
                         "take 16UC1 as millimetres; for them, set output_encoding to 32FC1"
                     )
-                pixels = view.with_infinities() if floats else to_units(view.depth, settings.depth_scale)
-                yield topic, image_fields(view.frame.header, pixels)
+                yield topic, image_fields(view.frame.header, output_pixels(view, settings))
         for prefix, _, view in views:
             if wanted(topic := f"{prefix}/sigma"):
                 yield topic, image_fields(view.frame.header, view.sigma())
