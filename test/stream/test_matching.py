@@ -39,7 +39,7 @@ def run(inbox, events, flush=False, size=10**4):
             ready = inbox.add_transforms([link], False, round(now * MS))
         else:
             header = plain(make_header(START + ms * MS, f"c{camera}"))
-            message = SimpleNamespace(header=header, data=range(size), ms=ms, serial=serial)
+            message = SimpleNamespace(header=header, encoding="", data=range(size), ms=ms, serial=serial)
             ready = inbox.add(kind, camera, message, round(now * MS))
         jobs += [(job, now) for job in ready]
     return jobs + [(job, None) for job in inbox.release(0, flush=True)] if flush else jobs
@@ -349,7 +349,7 @@ def test_when_the_clock_steps_back_each_image_keeps_its_own_pose(step, lag, offl
             jobs += inbox.add_transforms([link], False, now * MS)
         else:
             jobs += inbox.add(
-                DEPTH, 0, SimpleNamespace(header=plain(make_header(stamp, "c0")), data=[], ms=ms), now * MS
+                DEPTH, 0, SimpleNamespace(header=plain(make_header(stamp, "c0")), encoding="", data=[], ms=ms), now * MS
             )
     placed = [job for job in jobs + inbox.release(0, flush=True) if job.placement.poses and not job.late]
     assert len(placed) >= 123
