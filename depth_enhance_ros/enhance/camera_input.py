@@ -23,15 +23,15 @@ class CameraInput:
     def __init__(self, index: int, name: str, sensor: Sensor) -> None:
         self._index, self._name, self._sensor = index, name, sensor
         self.estimator = NoiseEstimator(sensor)
-        self._raw, self._changed, self._corrector = InverseDepth(), InverseDepth(), Corrector()
+        self._inverse, self._corrector = InverseDepth(), Corrector()
         self._gain = aligned(0)
         self._in_metres = False  # a unit belongs to a stream, so one frame that made sense settles it
 
     def read(
         self, image: ArrayLike, camera: Camera, pose: Array, correction: Correction, amplitude: ArrayLike | None = None
     ) -> tuple[View, View]:
-        """The view as the camera gave it, and as corrected."""
-        sensor, pixels, inverse = self._sensor, float_image(self._name, image), self._raw
+        """The view with its corrected readings, at the given pose and at the refined one."""
+        sensor, pixels, inverse = self._sensor, float_image(self._name, image), self._inverse
         if amplitude is not None:
             amplitude = amplitude_image(f"amplitudes[{self._index}]", amplitude, pixels.shape)
         kept, beyond = inverse.load(pixels, max(sensor.min_depth, 1e-3), sensor.max_depth)
@@ -48,8 +48,4 @@ class CameraInput:
                 self.estimator.warnings.append(warning)
             else:
                 view = replace(view, gain=self._gain)
-        corrected = self._corrector.apply(view, correction)
-        if corrected.depth is not inverse.depth:
-            self._changed.load(corrected.depth)
-            corrected = replace(corrected, inverse=self._changed)
-        return view, corrected
+        return view, self._corrector.apply(view, correction)

@@ -23,6 +23,7 @@ from .readings import out_of_range
 from .refine.correction import Correction
 from .refine.patches import Frame
 from .refine.refiner import Refiner
+from .refine.start import starting_corrections
 from .result import Result
 from .rows.solver import RowsSolver, check_rectifiable
 from .view import Estimate, View
@@ -79,8 +80,8 @@ class Enhancer:
         self._decimate: int = int(decimate)
         self._histories: list[History] = [History() for _ in rig.cameras] if temporal else []
         self._solver: GridSolver | RowsSolver = SOLVERS[method](self._histories)
-        self._start: list[Correction] = _corrections_for(len(rig.cameras), corrections)
-        self._refiner: Refiner | None = Refiner(self._start) if refine and len(rig.cameras) > 1 else None
+        self._start: list[Correction] = starting_corrections(sensors, corrections)
+        self._refiner: Refiner | None = Refiner(self._start) if refine else None
 
     @property
     def corrections(self) -> list[Correction]:
@@ -154,7 +155,7 @@ class Enhancer:
         estimates = self._solver.solve(fused, strength, self._workers, hold=self._fill > 0)
         if self._refiner:
             pairs = zip(views, estimates, strict=True)
-            self._refiner.observe([Frame(v, each.depth, corrections[v.index].values) for v, each in pairs], stamp)
+            self._refiner.observe([Frame(v, each.depth, corrections[v.index].array) for v, each in pairs], stamp)
         if self._fill or self._decimate > 1 or any(view.noise.doubt is not None for view in corrected):
             triples = list(zip(corrected, estimates, images.values(), strict=True))
             estimates = self._workers.map(lambda each: self._finished(*each), triples)
@@ -215,12 +216,6 @@ def _sensors_for(count: int, sensor: Sensor | Sequence[Sensor], right_sensor: Se
         if not isinstance(each, Sensor):
             raise ValueError(f"sensor must be a Sensor, as Sensor.load gives, not {each!r}")
     return sensors[:count]
-
-
-def _corrections_for(count: int, given: Sequence[Correction | None] | None) -> list[Correction]:
-    """Each may also be the list of a correction's values, as it was saved."""
-    items = [None] * count if given is None else as_list("corrections", given, count)
-    return [each if isinstance(each, Correction) else Correction(() if each is None else each) for each in items]
 
 
 def _moved(rig: Rig, poses: Sequence[ArrayLike | None] | Array) -> Rig:

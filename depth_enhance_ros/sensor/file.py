@@ -12,8 +12,10 @@ from typing import Any
 from ..common.yaml_file import check_format, check_keys, number
 from .noise import Noise
 from .quantizers import QUANTIZERS, Quantizer
+from .warp import MAX_SCALE, Warp, parse_warp
 
-FORMAT = 2  # which adds noise.fixed_share to format 1
+FORMAT = 3  # 2 adds noise.fixed_share, and 3 adds scale and warp
+MODEL_KEYS, BIAS_KEYS = ("range", "noise", "quantizer"), ("scale", "warp")
 AUTO = "auto"
 PRESETS = Path(__file__).with_name("presets")
 # No depth camera has figures this large in metres.
@@ -42,11 +44,21 @@ def find_sensor(source: str | Path) -> Path:
     return path
 
 
-def parse_sensor(document: dict[str, Any], default_name: str) -> tuple[str, float, float, Noise, Quantizer]:
-    """The name, the range, the noise and the quantizer."""
-    if number("format", document.get("format", FORMAT)) != 1:
+def parse_name(document: dict[str, Any], default: str) -> str:
+    """Call this first, as it checks the format and the keys."""
+    if number("format", document.get("format", FORMAT)) not in range(1, FORMAT):
         check_format(document, FORMAT)
-    check_keys(document, "", ("format", "range", "noise", "quantizer"), ("name",))
+    is_bias_alone = document.keys().isdisjoint(MODEL_KEYS) and not document.keys().isdisjoint(BIAS_KEYS)
+    check_keys(document, "", ("format",) if is_bias_alone else ("format", *MODEL_KEYS), ("name", *BIAS_KEYS))
+    if not isinstance(name := document.get("name", default), str):
+        raise ValueError("name must be text")
+    return name
+
+
+def parse_model(document: dict[str, Any]) -> tuple[float, float, Noise, Quantizer] | None:
+    """The range, the noise and the quantizer, unless the file leaves them to be estimated."""
+    if "noise" not in document:
+        return None
     span = _numbers(document["range"], "range", ("min", "max"))
     noise = _numbers(document["noise"], "noise", ("alpha", "mu", "kappa"), ("correlation", "fixed_share"))
     keys = {kind: list(signature(each).parameters) for kind, each in QUANTIZERS.items()}
@@ -56,9 +68,18 @@ def parse_sensor(document: dict[str, Any], default_name: str) -> tuple[str, floa
         raise ValueError(f"quantizer.kind must be one of {', '.join(QUANTIZERS)}")
     optional = ["offset"] if kind == "disparity" else []
     levels = _numbers(document["quantizer"], "quantizer", [key for key in keys[kind] if key not in optional], optional)
-    if not isinstance(name := document.get("name", default_name), str):
-        raise ValueError("name must be text")
-    return name, span["min"], span["max"], Noise(**noise), QUANTIZERS[kind](**levels)
+    return span["min"], span["max"], Noise(**noise), QUANTIZERS[kind](**levels)
+
+
+def parse_bias(document: dict[str, Any]) -> tuple[float, Warp | None]:
+    """The depth scale and the warp."""
+    scale = number("scale", document.get("scale", 1))
+    if abs(scale - 1) > 1.001 * MAX_SCALE:
+        raise ValueError(
+            f"scale is {scale:g}, but corrects a camera's bias, so it is within {MAX_SCALE:.0%} of 1; "
+            "the images' unit is the parameter depth_scale"
+        )
+    return scale, parse_warp(document["warp"]) if "warp" in document else None
 
 
 def _numbers(mapping: Any, section: str, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, float]:

@@ -1,6 +1,6 @@
-"""A depth sensor: its range, its noise and its quantizer."""
+"""A depth sensor: its range, its noise, its quantizer, and the bias that a calibration found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import error_context, not_negative, positive
 from ..common.yaml_file import read_yaml
-from .file import AUTO, find_sensor, parse_sensor
+from .file import AUTO, find_sensor, parse_bias, parse_model, parse_name
 from .noise import Noise
 from .quantizers import Quantizer, UniformQuantizer
+from .warp import Warp
 
 AUTO_RANGE = 0.01, 150.0
 
@@ -24,6 +25,8 @@ class Sensor:
     noise: Noise
     quantizer: Quantizer
     auto: bool = False  # the noise and the quantizer are to be estimated from the frames
+    scale: float = 1.0  # that one camera's depth is to be multiplied by, after its warp is removed
+    warp: Warp | None = None
 
     def __post_init__(self) -> None:
         if not_negative("range.min", self.min_depth) >= positive("range.max", self.max_depth):
@@ -36,7 +39,9 @@ class Sensor:
             return Sensor(AUTO, *AUTO_RANGE, Noise(0.001, 0.0, 0.0001), UniformQuantizer(1e-5), auto=True)
         document = read_yaml(path := find_sensor(source))
         with error_context(path):
-            return Sensor(*parse_sensor(document, path.stem))
+            name, model = parse_name(document, path.stem), parse_model(document)
+            scale, warp = parse_bias(document)
+            return replace(Sensor(name, *model) if model else Sensor.load(AUTO), name=name, scale=scale, warp=warp)
 
     def spread(self, z: ArrayLike, unit: float = 0.0) -> Array:
         """Standard deviation of a raw reading at depth `z`: noise, the quantizer and a last rounding to `unit`."""

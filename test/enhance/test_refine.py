@@ -8,10 +8,10 @@ import pytest
 
 from depth_enhance_ros import Camera, Enhancer, Rig
 from depth_enhance_ros.common.blas import _controls, one_blas_thread
-from depth_enhance_ros.enhance.refine.correction import SIZE, Correction, depth_factors
+from depth_enhance_ros.enhance.refine.correction import SIZE, Correction
 from depth_enhance_ros.enhance.refine.matching import find_overlaps
 from depth_enhance_ros.enhance.refine.patches import Frame
-from depth_enhance_ros.enhance.refine.residuals import _Surface
+from depth_enhance_ros.enhance.refine.residuals import UNKNOWNS, _Surface
 from depth_enhance_ros.enhance.view import View
 from depth_enhance_ros.evaluate.render import Plane, pose, render
 from depth_enhance_ros.evaluate.scenes import STEREO, Scene
@@ -67,7 +67,8 @@ def test_a_warp_is_found_where_there_is_one(rng):
     warp = (1 + 0.01 * np.cos(u / 50) * np.cos(v / 70)).astype(np.float32)
     depths, enhancer = noisy(scene, rng, (1, warp, 1, 1)), Enhancer(STEREO, scene.rig, refine=True)
     assert np.nanstd(run(enhancer, depths, 8).depths[1] / scene.truth[1]) < 0.67 * np.std(warp)
-    assert np.std(warp * depth_factors(np.array(enhancer.corrections[1].values), SHAPE)) < 0.75 * np.std(warp)
+    corrected = 1 / (1 / (scene.truth[1] * warp) + enhancer.corrections[1].own_warp().offsets(SHAPE))
+    assert np.std(corrected / scene.truth[1]) < 0.75 * np.std(warp)
 
 
 def test_cameras_with_real_lenses_are_refined(rng):
@@ -170,9 +171,9 @@ def test_derivatives_match_finite_differences(rng):
     own, other = (Frame(view, view.depth, np.zeros(SIZE)) for view in views)
     pixels = find_overlaps(own, [other], values, rng)[0].own
     surface = _Surface(pixels, values)
-    derivatives = surface.derivatives(slice(None), surface.points, surface.normals, None)
-    for k in range(SIZE):
-        moved = _Surface(pixels, values + 1e-6 * np.eye(SIZE)[k]).points - surface.points
+    derivatives = surface.derivatives(slice(None), surface.points, surface.normals, True)
+    for k, unknown in enumerate(UNKNOWNS):
+        moved = _Surface(pixels, values + 1e-6 * np.eye(SIZE)[unknown]).points - surface.points
         np.testing.assert_allclose(derivatives[:, k], (moved * surface.normals).sum(axis=1) / 1e-6, atol=1e-4)
 
 
@@ -191,7 +192,8 @@ def test_a_correction_reads_as_it_acts():
     correction = Correction([0, np.radians(1), 0, 0.003, 0, 0.004, 0.01])
     assert (correction.angle, correction.shift, correction.scale, correction.warp) == pytest.approx((1, 0.005, 1.01, 0))
     assert correction.pose == pytest.approx(pose((0.003, 0, 0.004), yaw=1))
-    assert depth_factors(np.array(correction.values), (3, 4)) == pytest.approx(1.01)
+    enhancer = Enhancer(STEREO, Rig.single(CAMERA), strength=0, corrections=[correction])
+    assert enhancer.enhance(np.full((3, 4), 2.0)).left == pytest.approx(2.02)
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_files_as_people_save_them_load_alike(data, tmp_path):
         ("0.002", ".nan", "noise.alpha.*finite"),
         ("0.002", "0,002", "decimal point"),
         ("0.002", "-1", "noise.alpha must be 0 or more"),
-        ("format: 1\nname", "format: 3\ntitle", "format is 3.*upgrade"),
+        ("format: 1\nname", "format: 4\ntitle", "format is 4.*upgrade"),
         ("-0.25", "-528", "noise.mu.*millimetres.*-0.528"),
         ("1.0e-05", "1.4", "noise.kappa.*millimetres"),
         ("disparity", "linear", "quantizer.kind"),
@@ -124,3 +124,34 @@ def test_a_mangled_file_gives_a_sensor_or_a_value_error(tmp_path_factory, at, cu
     path.write_text(TEXT[:at] + insert + TEXT[at + cut :])
     with suppress(ValueError):
         assert Sensor.load(path).spread(1.0) > 0
+
+
+WARPED = STORED.with_name("sensor_format_3.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("scale: 1.01", "scale: 0.001", "depth_scale"),
+        ("scale: 1.01", "range: {min: 0.1, max: 9}", "'noise' is missing"),
+        ("0.004", "4", "above the limit"),
+        ("0.004, ", "", "list of 16 numbers"),
+        ("0.004", "x", "warp.terms.*finite"),
+        ("covered: 0.75", "covered: 75", "between 0 and 1"),
+        ("[-0.666667", "[1", "left and right edge"),
+        ("field_of_view", "field_of_veiw", "did you mean 'field_of_view'"),
+    ],
+)
+def test_a_faulty_scale_or_warp_is_named(old, new, message, tmp_path):
+    (tmp_path / "s.yaml").write_text(WARPED.replace(old, new))
+    with pytest.raises(ValueError, match=f"s.yaml: .*{message}"):
+        Sensor.load(tmp_path / "s.yaml")
+
+
+@given(st.integers(0, 200), st.integers(0, 120), st.text("{}[]:,-\n a1.", max_size=6))
+def test_a_mangled_warp_gives_a_sensor_or_a_value_error(tmp_path_factory, at, cut, insert):
+    path = tmp_path_factory.getbasetemp() / "mangled.yaml"
+    path.write_text(WARPED[:at] + insert + WARPED[at + cut :])
+    with suppress(ValueError):
+        sensor = Sensor.load(path)
+        assert sensor.warp is None or sensor.warp.largest <= 0.05

@@ -215,7 +215,10 @@ def test_corrections_are_saved_read_back_and_kept_when_a_setting_changes(tmp_pat
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("format: 2", "upgrade"),
+        ("format: 3", "upgrade"),
+        ("format: 3\nscale: 1.01", "give it as the sensor"),
+        ("cameras: {left: []}\nwarps: {lift: {}}", "did you mean 'left'"),
+        ("cameras: {left: []}\nwarps: {left: {terms: []}}", "warps.left.*field_of_view"),
         ("cameras: [1]", "none of"),
         ("cameras: {left: 1}", "list of numbers"),
         ("cameras: {left: [0, 0, 0, x, 0, 0]}", "cameras.left.*finite"),

@@ -1,1 +1,1 @@
-"""`refine`: estimating and correcting the small errors of a rig's calibration."""
+"""`refine`: estimating and correcting the small errors of the cameras' calibration."""

@@ -6,11 +6,10 @@ from itertools import product
 import numpy as np
 
 from ...common.arrays import Array
-from .correction import POSE_SIZE, SIZE, WARP_SHAPE
 from .matching import Overlap
-from .residuals import Residuals
+from .residuals import LONG_WAVES, RIGID_SIZE, UNKNOWNS, Residuals
 
-# Standard deviations of a calibration's errors: radians and metres on each axis, and shares of the depth.
+# Standard deviations of a calibration's errors: radians and metres on each axis, a share of the depth, and 1/m.
 ANGLE, SHIFT, SCALE, WARP = 0.007, 0.01, 0.004, 0.002
 # Noisy normals seem to observe every direction. One counts as observed if its information is above this many times
 # theirs, plus this share of the prior's.
@@ -18,7 +17,7 @@ NOISE_FACTOR, PRIOR_SHARE = 2.0, 0.1
 # Widths of the loss, as shares of the depth, for a pair's first measurements: wide, to find surfaces that lie apart.
 FIRST_WIDTHS = np.geomspace(0.03, 0.002, 12)
 MEMORY = 16  # measurements
-RIGID_SIZE = POSE_SIZE + 1  # with the depth scale
+SIZE = len(UNKNOWNS)
 WARP_WIDTHS = (0.25, 0.5, 1.0, 2.0)  # of the prior, in WARP
 
 
@@ -44,7 +43,7 @@ class PairEquations:
         return float(FIRST_WIDTHS[self.age]) if self.settling else 0.0
 
     def add(self, overlap: Overlap, residuals: Residuals | None, values: Array) -> None:
-        """`values` are the two corrections that the residuals were measured with."""
+        """`values` are the unknowns of the two corrections that the residuals were measured with."""
         # The first matches were made far from the solution, so they are soon forgotten.
         rate = max(1 / max(self.age - len(FIRST_WIDTHS) + 3, 1.25), 1 / MEMORY) if self.age else 1.0
         self.age += 1
@@ -70,8 +69,9 @@ def solve(pairs: Mapping[tuple[int, int], PairEquations], start: Array, held: Ar
     information, target, noise = _assemble(pairs, cameras)
     rigid = np.tile(np.arange(SIZE) < RIGID_SIZE, len(cameras))
     # From here on in the prior's standard deviations, which makes the prior the identity.
-    unit, origin = np.tile(_prior(), len(cameras)), np.where(rigid, held[cameras].ravel(), start[cameras].ravel())
-    gradient = unit * (target - information @ origin) - (origin - start[cameras].ravel()) / unit
+    unknowns = np.ix_(np.array(cameras), UNKNOWNS)
+    unit, origin = np.tile(_prior(), len(cameras)), np.where(rigid, held[unknowns].ravel(), start[unknowns].ravel())
+    gradient = unit * (target - information @ origin) - (origin - start[unknowns].ravel()) / unit
     information, noise = information * np.outer(unit, unit), noise * np.outer(unit[rigid], unit[rigid])
     own, prior = information[rigid][:, rigid], np.eye(rigid.sum())
     strengths, directions = eigh(own, NOISE_FACTOR * noise + PRIOR_SHARE * prior, check_finite=False)
@@ -86,7 +86,7 @@ def solve(pairs: Mapping[tuple[int, int], PairEquations], start: Array, held: Ar
     )
     step[rigid] = covariance @ (gradient[rigid] - coupling.T @ step[~rigid])
     solved = held.copy()
-    solved[cameras] = (origin + unit * step).reshape(-1, SIZE)
+    solved[unknowns] = (origin + unit * step).reshape(-1, SIZE)
     return solved
 
 
@@ -119,6 +119,5 @@ def _solve_warp(information: Array, gradient: Array) -> Array:
 
 def _prior() -> Array:
     """The shorter a wave of the warp, the smaller it is expected to be."""
-    prior = np.concatenate([[ANGLE] * 3, [SHIFT] * 3, WARP / np.maximum(np.hypot(*np.indices(WARP_SHAPE)), 1).ravel()])
-    prior[POSE_SIZE] = SCALE
-    return prior
+    warp = WARP / np.maximum(np.hypot(*np.indices(LONG_WAVES)), 1)
+    return np.concatenate([[ANGLE] * 3, [SHIFT] * 3, [SCALE], warp.ravel()])

@@ -7,14 +7,14 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...geometry.camera import project, rays_at
-from .correction import depth_factors, pose_of
-from .patches import Frame, Pixels, fit_patches, margin
+from ...sensor.warp import cosines
+from .correction import SCALE, pose_of, warp_of
+from .patches import Frame, Pixels, dot, fit_patches, margin
 
 CANDIDATES, MATCHES = 2400, 1200  # of each view, for each measurement
 LEAST_MATCHES = 50  # that a pair gets of those, however small its overlap
 GATE = 0.06  # share of the depth within which two views may show the same surface
 STILL = 2.0  # a patch whose depth changed by more standard deviations of a reading has moved
-COARSE = 32  # the warp is looked up in a table this wide
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ def unmoved(pixels: Pixels, earlier: Frame) -> Array:
     view = pixels.frame.view
     if earlier.view.depth.shape != view.depth.shape:
         return np.zeros(len(pixels.rows), bool)
-    now, then = (fit_patches(each).points[:, 2] for each in (pixels, replace(pixels, frame=earlier)))
+    before = replace(pixels, frame=earlier)
+    now = fit_patches(pixels).points[:, 2]
+    then = recorrected(before, fit_patches(before).points[:, 2], pixels.frame.applied)
     return np.abs(now - then) < STILL * view.sensor.spread(now, view.unit)
 
 
@@ -66,9 +68,15 @@ def refined(frame: Frame, values: Array) -> Array:
 
 def enhanced_depths(pixels: Pixels, values: Array) -> Array:
     """As they would be with the corrections `values`."""
-    frame, (height, width) = pixels.frame, pixels.frame.view.depth.shape
-    wanted, applied = (
-        depth_factors(np.array(each), (COARSE, COARSE)) for each in (values[frame.view.index], frame.applied)
-    )
-    factors = (wanted / applied)[pixels.rows * COARSE // height, pixels.columns * COARSE // width]
-    return frame.enhanced[pixels.rows, pixels.columns] * factors
+    frame = pixels.frame
+    return recorrected(pixels, frame.enhanced[pixels.rows, pixels.columns], values[frame.view.index])
+
+
+def recorrected(pixels: Pixels, depths: Array, wanted: Array) -> Array:
+    """Their `depths` as they would be with the `wanted` values of a correction, in place of those that were applied."""
+    applied, (height, width) = pixels.frame.applied, pixels.frame.view.depth.shape
+    inverse = (1 + applied[SCALE]) / depths
+    if (change := warp_of(wanted) - warp_of(applied)).any():
+        by_row, across = cosines(height, change.shape[0]) @ change, cosines(width, change.shape[1])
+        inverse = inverse + dot(by_row.take(pixels.rows, 0), across.take(pixels.columns, 0))
+    return (1 + wanted[SCALE]) / inverse

@@ -1,6 +1,5 @@
 """Small pieces of surface, by which views are compared."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +18,9 @@ _FIT = np.linalg.pinv(_PLANE)  # takes nine readings to their mean and their slo
 class Frame:
     """One camera's image before and after enhancing."""
 
-    view: View  # with the raw readings and the given pose
+    view: View  # with the corrected readings, but the given pose
     enhanced: Depth
-    applied: Sequence[float]  # the values of the correction that `enhanced` was made with
+    applied: Array  # the values of the correction that both were made with
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ def margin(view: View) -> int:
 
 
 def fit_patches(pixels: Pixels) -> Patches:
-    """The shape comes from the enhanced depth, as raw normals are mostly noise. The distance comes from the raw
+    """The shape comes from the enhanced depth, as raw normals are mostly noise. The distance comes from the
     readings, as the enhanced depth leans towards the other cameras.
     """
     view, rows, columns = pixels.frame.view, pixels.rows, pixels.columns

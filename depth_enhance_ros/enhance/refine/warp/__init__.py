@@ -1,0 +1,1 @@
+"""Learning one camera's warp from the planes in its ordinary frames."""
