@@ -67,6 +67,7 @@ class Health:
                 f"{camera}.correction_mm": f"{1000 * correction.shift:.1f}",
                 f"{camera}.correction_scale": f"{correction.scale:.4f}",
                 f"{camera}.correction_warp": f"{correction.warp:.4f}",
+                f"{camera}.correction_covered": f"{correction.covered:.2f}",
             }
         for camera, ground in pipeline.grounds.items():
             if ground.offset:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...enhance.refine.refiner import warm_up_refiner
 from ...formats.codecs.rvl import decode_rvl
 from ...formats.messages.camera_info import pinhole_info
 from ...formats.messages.images import Fields
@@ -49,6 +50,8 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
         _find_obstacles()
     if everything or given.cloud_voxel_size:
         voxel_means(np.zeros((1, 4), np.float32), 1.0)
+    if everything or any(any(setup.correction_of(k).values) for k in range(len(setup.sensors))):
+        warm_up_refiner()
     if everything or settings.image_transport != "raw":
         decode_rvl(b"", 0)
 

@@ -27,8 +27,10 @@ class NoiseEstimate:
             "quantizer_step_mm": f"{1000 * quantizer.width(self.depth):.2f}",
         }
 
-    def save(self, path: Path, overwrite: bool) -> Path:
-        write_sensor(replace(self.sensor, name=path.stem), path, f"Estimated from ordinary frames: {self}.", overwrite)
+    def save(self, path: Path, overwrite: bool, given: Sensor) -> Path:
+        """With the depth scale and the warp of the `given` sensor, whose place the file is to take."""
+        sensor = replace(self.sensor, name=path.stem, scale=given.scale, warp=given.warp)
+        write_sensor(sensor, path, f"Estimated from ordinary frames: {self}.", overwrite)
         return path
 
     def __str__(self) -> str:

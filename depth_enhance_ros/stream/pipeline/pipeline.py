@@ -123,17 +123,23 @@ class Pipeline:
         if not (estimates := self.estimates()):
             raise ValueError("there is no estimate to save, as no frame has had enough readings yet")
         paths = sensor_paths(path, self.setup.settings.names)
-        return [estimate.save(paths[name], overwrite) for name, estimate in estimates.items()]
+        given = dict(zip(self.setup.settings.names, self.setup.sensors, strict=True))
+        return [estimate.save(paths[name], overwrite, given[name]) for name, estimate in estimates.items()]
 
     def corrections(self) -> dict[str, Correction]:
-        """By name: those that were loaded, as `refine` has changed them."""
-        setup, rig = self.setup, self._rig
-        refined = rig.corrections() if rig and rig.cameras[1:] and setup.settings.refine else {}
-        return {**setup.corrections, **{setup.settings.names[camera]: each for camera, each in refined.items()}}
+        """By name: those that were loaded or that sensors hold, as `refine` has changed them."""
+        setup, rigs = self.setup, filter(None, [*(each.alone for each in self._inputs), self._rig])
+        running = {setup.settings.names[k]: each for rig in rigs for k, each in rig.corrections().items()}
+        applied = {name: each for name, each in running.items() if setup.settings.refine or any(each.values)}
+        return {**setup.corrections, **applied}
 
     def save_corrections(self, path: Path, overwrite: bool = True) -> None:
-        if not (corrections := self.corrections()):
-            raise ValueError("there are no corrections to save: they need refine, and images of two posed cameras")
+        corrections = self.corrections()
+        if len(corrections) < 2 and not any(any(each.values) for each in corrections.values()):
+            raise ValueError(
+                "there are no corrections to save: they need refine, and two posed cameras or one whose views "
+                "confirm a warp. So far none do; carry the camera around the room"
+            )
         write_corrections(path, corrections, overwrite)
 
     def _read(self, setup: Setup, job: Job, camera: int) -> Reading:

@@ -32,7 +32,8 @@ class RunningRig:
     ) -> None:
         """It has no history, but goes on from the corrections that the one `before` had refined."""
         settings, self.cameras, self._key = setup.settings, list(cameras), _key(setup, cameras)
-        refined = before.corrections() if before and before._key[0] == self._key[0] else {}
+        refined = before._carried(setup, cameras) if before and before._key[0] == self._key[0] else {}
+        self._lenses = cameras
         rig = _rig(settings, list(cameras.values()), self._listed(poses))
         self._poses = list(rig.poses)
         self._enhancer = Enhancer(
@@ -43,7 +44,7 @@ class RunningRig:
             threads=settings.threads or setup.default_threads,
             refine=settings.refine,
             decimate=settings.decimate,
-            corrections=[refined.get(each) or setup.corrections.get(settings.names[each]) for each in cameras],
+            corrections=[refined.get(each) or setup.correction_of(each) for each in cameras],
         )
         self.estimators = dict(zip(cameras, estimators_of(self._enhancer), strict=True))
 
@@ -71,6 +72,13 @@ class RunningRig:
             for camera, each in readings.items()
         }
 
+    def _carried(self, setup: Setup, lenses: dict[int, Camera]) -> dict[int, Correction]:
+        """A warp that was learned with another lens may be of another view, so it is learned again."""
+        return {
+            k: each if lenses.get(k) == self._lenses[k] else each.with_warp(setup.correction_of(k).own_warp())
+            for k, each in self.corrections().items()
+        }
+
     def _listed(self, poses: dict[int, Array]) -> list[Array]:
         return [poses.get(camera, poses[min(poses)]) for camera in self.cameras]
 
@@ -80,7 +88,8 @@ def _key(setup: Setup, cameras: dict[int, Camera]) -> tuple[object, ...]:
     settings, sensors = setup.settings, [setup.sensors[each] for each in cameras]
     poses = settings.baseline, settings.pose, {name: each.pose for name, each in settings.by_camera.items()}
     options = settings.method, settings.temporal, settings.threads, settings.decimate, settings.range_image
-    return (poses, setup.corrections, settings.refine), cameras, sensors, options
+    biases = [(each.scale, each.warp) for each in setup.sensors]
+    return (poses, setup.corrections, biases, settings.refine), cameras, sensors, options
 
 
 def _rig(settings: Settings, cameras: list[Camera], poses: list[Array]) -> Rig:

@@ -55,7 +55,7 @@ class Settings(InputSettings):
     tf_namespace: str = setting("", "Whose TF to use, such as /robot1 or /; empty is the cameras' own", fixed=True)
     strength: float = setting(1.0, "Scales the assumed noise; higher smooths more", span=(0.0, MAX_STRENGTH))
     temporal: bool = setting(False, "Average in earlier frames where they still agree")
-    refine: bool = setting(False, "Estimate and correct small errors of the cameras' poses and depth scales")
+    refine: bool = setting(False, "Estimate and correct each camera's warp, and a rig's poses and depth scales")
     corrections: str = setting("", "A file of the corrections that refine found, to apply or to start from")
     fill: int = setting(0, "Fill holes up to this many pixels wide; 0 fills none", span=(0, 4096))
     decimate: int = setting(1, "Divide the output's width and height by this", span=(1, MAX_FACTOR))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...enhance.refine.correction import Correction
+from ...enhance.refine.start import check_unshared
 from ...formats.files.corrections import read_corrections
 from ...sensor.model import Sensor
 from .parameters import Settings
@@ -24,6 +25,10 @@ class Setup:
     def load(cls, settings: Settings) -> "Setup":
         return cls(settings, _sensors(settings), _corrections(settings))
 
+    def correction_of(self, camera: int) -> Correction:
+        """The one that it starts with."""
+        return self.corrections.get(self.settings.names[camera]) or Correction.of_sensor(self.sensors[camera])
+
     def changed(self, parameters: dict[str, Any]) -> "Setup":
         """A file is read again when its parameter is set."""
         setup = replace(self, settings=(settings := self.settings.changed(parameters)))
@@ -35,7 +40,10 @@ class Setup:
 def _sensors(settings: Settings) -> tuple[Sensor, ...]:
     sources = [settings.sensor_of(camera) for camera in range(len(settings.names))]
     sensors = {source: Sensor.load(source) for source in dict.fromkeys([settings.sensor, *sources])}
-    return tuple(sensors[source] for source in sources)
+    by_camera = tuple(sensors[source] for source in sources)
+    if settings.cameras:  # of left and right, often only one exists
+        check_unshared(by_camera)
+    return by_camera
 
 
 def _corrections(settings: Settings) -> dict[str, Correction]:
