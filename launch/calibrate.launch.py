@@ -1,4 +1,4 @@
-"""Fit a sensor file to a depth topic."""
+"""Measure the warp, depth scale and noise of the camera behind a depth topic."""
 
 from typing import Any
 
@@ -26,7 +26,10 @@ def actions(given: Arguments) -> list[Any]:
     parameters = given.parameters(CalibrationSettings())
     if "hands_free" not in given.file_parameters("calibration_node"):
         parameters.setdefault("hands_free", True)
-    usual = driver_named(given["driver"]).topics()["depth"] if given["driver"] else "left/image_rect"
+    driver = driver_named(given["driver"]) if given["driver"] else None
+    if driver and "distorted" in driver.parameters and "distorted" not in given.file_parameters("calibration_node"):
+        parameters.setdefault("distorted", driver.parameters["distorted"])
+    usual = driver.topics()["depth"] if driver else "left/image_rect"
     nodes = [our_node("calibration_node", given, parameters, camera_topics("", given["image"] or usual, given["info"]))]
     if given.is_on("realsense"):
         nodes.append(our_node("realsense_node", given, given.parameters(CameraSettings())))

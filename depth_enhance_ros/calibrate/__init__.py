@@ -1,1 +1,1 @@
-"""Fitting a sensor model to captures."""
+"""Measuring a camera's warp, depth scale and noise."""

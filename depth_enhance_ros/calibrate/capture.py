@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..common.arrays import Array, Depth
+from ..enhance.readings import sample, scale_warning
 
 BLOCK = 48  # pixels: several blotches wide
 JUMP = 0.1  # a pixel whose depth changed by this share saw something else
@@ -15,6 +16,11 @@ MAX_SHIFT = 0.7  # a block's mean change over its root mean square; a quarter of
 MIN_DRIFTING_RUN = 10  # a drift that takes this many frames to show is the sensor warming up
 FEW_PIXELS = 1000
 MIN_STILL = 0.8  # of a folder's frames
+FAR, ABSURD = 20.0, 100.0  # metres
+
+
+class NotStillError(ValueError):
+    """The frames make no capture, but they may be of a walk."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,16 @@ class Capture:
 
 def with_nan(depth: Depth) -> Depth:
     return np.where((depth > 0) & (depth < np.inf), depth, np.nan).astype(np.float32)
+
+
+def check_metres(name: str, frame: Depth) -> None:
+    if (median := np.median(sample(frame).tolist() or [1])) > ABSURD:
+        raise ValueError(f"{name}: the median depth is {median:g} m, so it looks like millimetres; set its scale")
+
+
+def unit_warning(name: str, frame: Depth) -> str | None:
+    warning = scale_warning(frame, FAR, "the depth scale")
+    return warning and f"in {name}, {warning}"
 
 
 def moved(first: Depth, second: Depth) -> bool:
@@ -73,7 +89,7 @@ def split_still(name: str, frames: list[Depth], unit: float, distance: float | N
         runs[-1].append(frame)
     runs = [run for run in runs if len(run) > 1]
     if drifts or sum(map(len, runs)) < MIN_STILL * len(frames):
-        raise ValueError(f"{name}: the camera or the scene was moving; put the camera down, wait and record again")
+        raise NotStillError(f"{name}: the camera or the scene was moving; put the camera down, wait and record again")
     if len(runs) == 1:
         return [Capture(name, np.stack(runs[0]), unit, distance)]
     return [Capture(f"{name} (scene {k})", np.stack(run), unit) for k, run in enumerate(runs, 1)]

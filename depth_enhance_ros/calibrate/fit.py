@@ -1,159 +1,41 @@
-"""From captures to a sensor."""
+"""From still captures and a walk to a sensor."""
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ..common.arrays import Array
-from ..enhance.readings import sample, scale_warning
-from ..estimation.levels import Levels, fit_levels
+from ..sensor.file import AUTO
 from ..sensor.model import Sensor
-from ..sensor.quantizers import Quantizer
 from .bias import Bias, fit_bias
-from .capture import Capture
-from .clusters import Cluster, clusters_of, steady_pixels
-from .correlation import autocorrelation, fit_correlation, lag_sums
-from .curve import NARROW, Curve, fit_curve
-from .ripple import plane_residuals
-
-RANGE = (0.1, 20.0)  # widened to the data, never narrowed to it: the enhancer drops what lies outside
-ABSURD = 100.0  # metres
-MAX_FIELDS = 4  # frames of a capture that the correlation is taken from
-BELOW_A_STEP = 0.2  # a Kinect has a third to a half
-UNEVEN, FLICKERING = 0.55, 0.08  # an ordinary room's surfaces scatter by 35 to 40%
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """What one capture shows."""
-
-    clusters: list[Cluster]  # from differences between frames
-    ripple: float | None  # on a flat target: all noise over that which changes between frames
-    lag_sums: Array
+from .capture import Capture, check_metres
+from .coverage import Coverage
+from .noise import NoiseFinding, fit_noise
+from .walk import Walk, WarpFinding
 
 
 @dataclass(frozen=True)
 class Calibration:
     sensor: Sensor
-    curve: Curve
-    levels: Levels
-    clusters: list[Cluster]
-    sigmas: Array  # of the clusters, ripple included
-    errors: Array  # their relative standard errors
-    autocorrelation: Array
+    noise: NoiseFinding | None  # None if it is left to `auto`
+    warp: WarpFinding | None  # None if the views are too few
     bias: Bias
     notes: list[str]
     warnings: list[str]
 
 
-def calibrate(captures: list[Capture], name: str) -> Calibration:
-    if not captures:
-        raise ValueError("there are no captures yet; capture a still scene first")
+def calibrate(captures: list[Capture], name: str, walk: Walk | None = None) -> Calibration:
+    walk = walk or Walk()
+    if not captures and not walk.can_fit:
+        raise ValueError(f"too little data: there are no captures of a still scene, and {walk.advice()}")
     for capture in captures:
-        if (median := np.median(sample(capture.frames[0]).tolist() or [1])) > ABSURD:
-            raise ValueError(
-                f"{capture.name}: the median depth is {median:g} m, so it looks like millimetres; set its scale"
-            )
-    # The quantizer, from the levels that occur.
-    levels = fit_levels([(capture.frames, capture.unit) for capture in captures])
-    # Sigma for each cluster of depths, with the fixed ripple where the target is flat.
-    measured = [_measure(capture, levels.quantizer) for capture in captures]
-    clusters = [cluster for each in measured for cluster in each.clusters]
-    if not clusters:
-        raise ValueError(
-            "too little data: hardly a pixel is valid and steady in every frame; "
-            "point the camera at a larger matt surface within its range, or record more frames"
-        )
-    # A camera's ripple is there in every scene, also in those that cannot show it.
-    ripples = [each.ripple for each in measured if each.ripple]
-    usual = float(np.median(ripples)) if ripples else 1.0
-    sigmas = np.array([cluster.sigma * (each.ripple or usual) for each in measured for cluster in each.clusters])
-    # The width of the blotches, which also says how many readings were independent.
-    profile = autocorrelation(np.sum([each.lag_sums for each in measured], axis=0))
-    correlation = fit_correlation(profile)
-    depths, steps, readings = np.array([(cluster.depth, cluster.step, cluster.readings) for cluster in clusters]).T
-    errors = np.sqrt((1 + 2 * np.pi * correlation**2) / (2 * readings)) * (1 + (steps / sigmas) ** 2 / 12) ** 0.5
-    # The curve through the clusters.
-    curve = fit_curve(depths, sigmas, errors, grows=levels.quantizer.kind != "uniform" or bool(levels.ambiguity))
-    span = min(RANGE[0], round(depths.min() / 2, 3)), max(RANGE[1], round(2 * depths.max()))
-    sensor = Sensor(
-        name,
-        *span,
-        replace(curve.noise, correlation=correlation, fixed_share=round(1 - usual**-2, 2)),
-        levels.quantizer,
-    )
+        check_metres(capture.name, capture.frames[0])
+    warp = walk.fit() if walk.can_fit else None
+    found = warp.warp if warp else None
+    bias = fit_bias(captures, found)
+    # A pause in a walk makes a capture too, but a model from so little would smooth worse than `auto`.
+    noise = fit_noise(captures) if not warp or Coverage(captures).is_enough else None
 
-    # Steps that are hidden by the images' unit do not matter at these depths, and time of flight never has wider ones.
-    notes, warnings = list[str](), list[str]()
-    (notes if levels.quantizer.kind == "uniform" else warnings).extend(filter(None, [levels.ambiguity]))
-    warnings += _curve_warnings(curve, depths, np.average(sigmas < BELOW_A_STEP * steps, weights=readings), profile)
-    for capture, each in zip(captures, measured, strict=True):
-        notes.append(_note(capture, each))
-        warnings += _capture_warnings(capture, each)
-    bias = fit_bias(captures)
-    return Calibration(
-        sensor, curve, levels, clusters, sigmas, errors, profile, bias, notes + bias.notes, warnings + bias.refusals
-    )
-
-
-def _measure(capture: Capture, quantizer: Quantizer) -> Measurement:
-    steady = steady_pixels(capture, quantizer)
-    clusters = clusters_of(capture, steady, quantizer)
-    if not clusters:
-        return Measurement([], None, lag_sums(np.empty((0, 1, 1))))
-    mean = capture.frames.mean(axis=0)
-    noise = np.interp(mean, [cluster.depth for cluster in clusters], [cluster.sigma for cluster in clusters])
-    rounding = (quantizer.width(mean) ** 2 + capture.unit**2 * (quantizer.width(capture.unit) != capture.unit)) / 12
-    spread = np.sqrt(noise**2 + rounding)
-    residuals = plane_residuals(capture.frames[:MAX_FIELDS], steady, spread)
-    if residuals is None:
-        changes = np.diff(capture.frames[: MAX_FIELDS + 1], axis=0) / (np.sqrt(2) * spread)
-        return Measurement(clusters, None, lag_sums(np.where(steady, changes, np.nan)))
-    share = np.mean((noise / spread)[steady] ** 2)
-    return Measurement(clusters, float(np.sqrt(1 + max(np.nanmean(residuals**2) - 1, 0) / share)), lag_sums(residuals))
-
-
-def _note(capture: Capture, measured: Measurement) -> str:
-    depths = [cluster.depth for cluster in measured.clusters]
-    note = f"{capture.name}: {len(capture.frames)} frames" + (
-        f", {min(depths):.2f} to {max(depths):.2f} m" if depths else ""
-    )
-    if measured.ripple:
-        note += f", flat; its fixed ripple raises the noise {measured.ripple:.2f} times"
-    return note
-
-
-def _capture_warnings(capture: Capture, measured: Measurement) -> list[str]:
-    if not measured.clusters:
-        return [f"{capture.name} has too few steady pixels and was left out"]
-    if warning := scale_warning(capture.frames[0], RANGE[1], "the depth scale"):
-        return [f"in {capture.name}, {warning}"]
-    missing = np.isnan(capture.frames)
-    if (flicker := np.mean(missing[0] != missing[-1])) > FLICKERING:
-        return [
-            f"in {capture.name}, {flicker:.0%} of the pixels come and go: the camera may be moving, or the surface is "
-            "hard to see. If it was held by hand, put it down and record again"
-        ]
-    return []
-
-
-def _curve_warnings(curve: Curve, depths: Array, below_a_step: float, profile: Array) -> list[str]:
-    warnings = []
-    if depths.max() < NARROW * depths.min():
-        warnings.append(
-            f"the span of depths is narrow ({depths.min():.2f} to {depths.max():.2f} m), so the model is a simple "
-            "one and holds only there; add captures at half and at twice that distance"
-        )
-    if below_a_step > 0.5:
-        warnings.append(
-            "the noise is far below one step for most pixels, so sigma is only roughly known; capture a slanted "
-            "surface from farther away, set a finer depth unit if the camera has one, and turn its own filters off"
-        )
-    if curve.scatter > UNEVEN:
-        warnings.append(
-            f"the clusters scatter by {curve.scatter:.0%} about the curve, as surfaces differ in noise; "
-            "capture the kind of surface that matters to you"
-        )
-    if profile.size < 4:
-        warnings.append("the images are too small to show how noise correlates; use whole frames")
-    return warnings
+    notes = list(warp.notes) if warp else [f"no warp was looked for, with {walk.advice()}"]
+    notes += bias.notes
+    notes += noise.notes if noise else ["the noise is left to auto, which estimates it from the frames"]
+    warnings = [*(warp.warnings if warp else ()), *bias.refusals, *(noise.warnings if noise else ())]
+    sensor = replace(noise.sensor if noise else Sensor.load(AUTO), name=name, scale=bias.scale or 1.0, warp=found)
+    return Calibration(sensor, noise, warp, bias, notes, warnings)

@@ -13,7 +13,7 @@ from ..common.version import package_version
 COMMANDS = {
     "bag": "enhance the depth in a recording",
     "files": "enhance depth images, or folders of them",
-    "calibrate": "fit a sensor file to still captures",
+    "calibrate": "measure a camera's warp, depth scale and noise",
     "compile": "compile all kernels now, for a Docker image or a read-only robot",
     "evaluate": "compare methods on scenes with known depth",
 }

@@ -1,4 +1,4 @@
-"""The node that takes still captures from a depth topic and fits a sensor file to them."""
+"""The node that takes views and still captures from a depth topic and fits a sensor file to them."""
 
 import sys
 import threading
@@ -18,11 +18,13 @@ from std_srvs.srv import Trigger
 from ..calibrate.capture import with_nan
 from ..calibrate.collector import Collector
 from ..calibrate.fit import calibrate
+from ..enhance.refine.refiner import warm_up_refiner
 from ..formats.files.calibration import check_free, save
 from ..formats.files.captures import CaptureStore
 from ..formats.messages.camera_info import info_fields
 from ..formats.messages.images import Fields
 from ..stream.pipeline.frames import Frame
+from ..stream.placement.lenses import lens_of
 from ..stream.settings.parameter_set import setting
 from ..stream.settings.parameters import InputSettings
 from .listener import CHECK_PERIOD, Listener
@@ -39,11 +41,16 @@ REMEDY = "set the parameter overwrite to true"
 class CalibrationSettings(InputSettings):
     output: str = setting("sensor.yaml", "The sensor file to write; the report is a PNG beside it")
     overwrite: bool = setting(False, "Replace the files of an earlier fit")
-    captures: str = setting("", "Folder of captures to add to; empty makes a new one beside the output", fixed=True)
+    captures: str = setting(
+        "", "Folder of captures and views to add to; empty makes a new one beside the output", fixed=True
+    )
     frames: int = setting(10, "Frames in a capture", span=(2, 200), fixed=True)
     hands_free: bool = setting(False, "Capture whenever the scene is still at a new distance")
     distance: float = setting(
         0.0, "Measured metres to the middle of the view for ~/capture; 0 is unknown", span=(0, 100)
+    )
+    distorted: str = setting(
+        "auto", "Whether the lens still distorts the depth; auto goes by the topic", choices=("auto", "true", "false")
     )
 
 
@@ -61,7 +68,7 @@ class CalibrationNode(BaseNode):
             String, "~/status", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         )
         self._worker = Worker(
-            lambda: None, self._work, lambda cause: self.log_throttled(f"frame skipped: {cause}", error=True)
+            warm_up_refiner, self._work, lambda cause: self.log_throttled(f"frame skipped: {cause}", error=True)
         )
         self._infos = Listener(self, CameraInfo, "camera_info", self._take_info)
         self._images = Listener(self, Image, "image_rect", self._worker.submit, settings.image_transport)
@@ -74,7 +81,7 @@ class CalibrationNode(BaseNode):
         )
         self.every(CHECK_PERIOD, self._tick)
         self.every(QUIET, self._report_silence)
-        self._tell(f"ready; captures go to {self._store.folder}; {self._store.coverage.advice()}")
+        self._tell(f"ready; captures go to {self._store.folder}; {self._store.walk.advice()}")
         try:
             check_free(self._output, settings.overwrite, REMEDY)
         except ValueError as error:
@@ -97,9 +104,12 @@ class CalibrationNode(BaseNode):
         if self._info is None:
             return
         frame = Frame.from_message(message, self._info, self._settings)
+        depth, camera = with_nan(frame.depth), lens_of(self._images.topic, frame.info, self._settings.distorted)[0]
         with self._lock:
+            if self._store.offer_view(depth, camera):
+                self._tell(self._store.walk.advice())
             collector = self._collector
-            collector.add(with_nan(frame.depth), frame.unit)
+            collector.add(depth, frame.unit)
             self._frame_at, self._fresh_frames = time.monotonic(), self._fresh_frames + 1
             unasked = self._settings.hands_free and not self._request
             if unasked and collector.full and self._store.coverage.is_new(collector.frames[0]):
@@ -146,7 +156,7 @@ class CalibrationNode(BaseNode):
 
     def _fit(self) -> str:
         check_free(self._output, self._settings.overwrite, REMEDY)
-        calibration = calibrate(self._store.read(), self._output.stem)
+        calibration = calibrate(self._store.read(), self._output.stem, self._store.walk)
         return save(calibration, self._output, self._settings.overwrite, REMEDY)
 
     def _reset(self) -> str:

@@ -64,7 +64,9 @@ def test_the_papers_experiment(frames, shape, rng):
     assert np.sqrt(np.mean(errors**2)) < 1 / np.sqrt(2 * 100)  # the standard error of sigma from 100 samples
     assert {fit.sensor.quantizer.kind for fit in fits} == {"log"}
     covered = [
-        low <= vars(PAPER.noise)[name] <= high for fit in fits for name, (low, high) in fit.curve.intervals.items()
+        low <= vars(PAPER.noise)[name] <= high
+        for fit in fits
+        for name, (low, high) in fit.noise.curve.intervals.items()
     ]
     assert np.mean(covered) > 0.8
 
@@ -157,9 +159,10 @@ def test_the_command_takes_a_bag(command, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("distances", "said"), [((1, 2.5), "corrections:="), ((1.376, 2.5), "too far off"), ((1.04, 2.45), "no one scale")]
+    ("distances", "said"),
+    [((1, 2.5), "depth scale of 0.99"), ((1.376, 2.5), "too far off"), ((1.04, 2.45), "no one scale")],
 )
-def test_measured_distances_give_corrections_that_mend_the_depth_unless_they_are_wrong(
+def test_measured_distances_give_a_scale_that_mends_the_depth_unless_they_are_wrong(
     distances, said, command, rng, tmp_path
 ):
     for name, z in (("near", 1), ("far", 2.5)):
@@ -167,14 +170,14 @@ def test_measured_distances_give_corrections_that_mend_the_depth_unless_they_are
         for k, frame in enumerate(capture(FLIGHT, wall(z) * 1.01, rng).frames):
             (tmp_path / name / f"{k}.png").write_bytes(png(to_units(frame, 0.001)))
     words = "calibrate", tmp_path / "near", tmp_path / "far", "-o", tmp_path / "s.yaml", "--distances", *distances
-    (code, printed), corrections = command(*words), tmp_path / "s_corrections.yaml"
-    assert (said in printed, (tmp_path / "s.yaml").exists()) == (True, True)
-    assert (code, corrections.exists(), "warning" in printed) == (
+    code, printed = command(*words)
+    assert said in printed
+    assert (code, Sensor.load(tmp_path / "s.yaml").scale != 1, "warning" in printed) == (
         (0, True, False) if distances[0] == 1 else (3, False, True)
     )
     if not code:
         words = "files", tmp_path / "far" / "0.png", "--intrinsics", "240,240,159.5,119.5", "--no-picture"
-        assert command(*words, "--corrections", corrections, "--format", "npy", "-o", tmp_path / "out")[0] == 0
+        assert command(*words, "--sensor", tmp_path / "s.yaml", "--format", "npy", "-o", tmp_path / "out")[0] == 0
         assert np.mean(np.load(tmp_path / "out" / "0.npy") / wall(2.5)) == pytest.approx(1, abs=0.001)
 
 

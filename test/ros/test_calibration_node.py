@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 import samples
+import walks
 
 from depth_enhance_ros import Sensor
 from depth_enhance_ros.evaluate.scenes import STEREO
@@ -62,6 +63,33 @@ def test_hands_free_captures_each_distance_once_and_they_fit_offline(graph, comm
         sent = iter(range(10))
         graph.until(lambda sent=sent: next(sent, None) is None, send, period=0)
     assert node.log.count("captured") == 3
-    assert "enough to fit" in node.log
+    assert "enough to fit the noise" in node.log
     assert command("calibrate", *tmp_path.glob("sensor_captures_*"), "-o", tmp_path / "offline.yaml")[0] == 0
     assert Sensor.load(tmp_path / "offline.yaml").quantizer.kind == "disparity"
+
+
+def test_a_carried_camera_gets_its_warp_which_one_argument_applies(graph, command, rng, tmp_path):
+    output, warp, numbers = tmp_path / "mine.yaml", walks.ring(), itertools.count()
+
+    def sender(frames, prefix=""):
+        def send():
+            number = next(numbers)
+            graph.send(f"{prefix}camera_info", "CameraInfo", samples.info(0))
+            graph.send(f"{prefix}image_rect", "Image", samples.image(frames[number % len(frames)], number))
+
+        return send
+
+    node = graph.start("calibration_node", {"output": output, "captures": tmp_path / "captures"})
+    graph.until(lambda: "enough to fit the warp" in node.log, sender(walks.walk(rng, warp)))
+    assert "a warp of up to" in graph.trigger("fit").message
+    assert node.stop() == 0
+    assert command("calibrate", tmp_path / "captures", "-o", tmp_path / "offline.yaml")[0] == 0
+    assert Sensor.load(tmp_path / "offline.yaml").warp.largest == pytest.approx(Sensor.load(output).warp.largest, 0.1)
+
+    graph.start("enhance_node", {"sensor": output, "rig": "single"})
+    heard, reports = graph.listen("enhanced/left/image_rect"), graph.diagnostics()
+    wall = walks.read(np.full(walks.SHAPE, 2.0), rng, warp)
+    graph.until(lambda: heard and reports and "left.correction_warp" in reports[-1], sender([wall], "left/"))
+    assert walks.bow(1 / samples.floats(heard[0])) < 0.4 * walks.bow(warp)
+    assert reports[-1]["left.correction_covered"] > 0.9
+    assert 0.005 < reports[-1]["left.correction_warp"] < 0.01

@@ -8,11 +8,15 @@ import yaml
 
 from ...calibrate.capture import Capture, split_still, with_nan
 from ...calibrate.coverage import Coverage
+from ...calibrate.walk import Walk
+from ...common.arrays import Depth
 from ...common.atomic import atomic_folder
 from ...common.checks import error_context, positive
 from ...common.yaml_file import check_format, check_keys, number, read_yaml
+from ...geometry.camera import Camera
 from ..units import to_units
 from .depth_files import depth_paths, read_metres, write_pixels
+from .walks import read_views, view_folders, write_view
 
 FORMAT = 1
 MANIFEST = "capture.yaml"
@@ -60,12 +64,14 @@ def write_capture(folder: Path, capture: Capture) -> None:
 
 
 class CaptureStore:
-    """A folder that captures are added to as they are taken. It picks up those that are there already."""
+    """A folder that captures and views are added to as they are taken. It picks up those that are there already."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.coverage = folder, Coverage()
-        for capture in self.read():
-            self.coverage.add(capture.frames[0])
+        self.folder = folder
+        self.coverage, self.walk = Coverage(self.read()), Walk()
+        with error_context(folder):
+            for depth, camera in read_views(folder):
+                self.walk.offer(depth, camera)
 
     def read(self) -> list[Capture]:
         return [capture for folder in capture_folders(self.folder) for capture in read_captures(folder, 0.001)]
@@ -74,13 +80,19 @@ class CaptureStore:
         write_capture(self._unused("capture"), capture)
         self.coverage.add(capture.frames[0])
 
+    def offer_view(self, depth: Depth, camera: Camera) -> bool:
+        """Whether the walk kept it."""
+        if is_new := self.walk.offer(depth, camera):
+            write_view(self._unused("view"), depth, camera)
+        return is_new
+
     def set_aside(self) -> Path | None:
         """Start again without deleting anything. Returns where the old captures went."""
-        folders, target = capture_folders(self.folder), self._unused("discarded")
+        folders, target = capture_folders(self.folder) + view_folders(self.folder), self._unused("discarded")
         for folder in folders:
             target.mkdir(exist_ok=True)
             folder.rename(target / folder.name)
-        self.coverage = Coverage()
+        self.coverage, self.walk = Coverage(), Walk()
         return target if folders else None
 
     def _unused(self, stem: str) -> Path:
