@@ -23,7 +23,6 @@ OWN = {
         "Names, such as front,rear, in place of left and right. Each then takes the arguments "
         "NAME (its depth images), NAME_info, NAME_color, NAME_amplitude, NAME_sensor and NAME_pose",
     ),
-    "cloud_frame": ("", "The same as cloud.frame"),
     "bag": ("", "Play this ROS 2 bag in a loop, and follow its clock"),
     "rviz": ("false", "Start rviz2"),
     "frame": ("", "rviz2's fixed frame (default: the cloud's)"),

@@ -73,7 +73,7 @@ def enhance_bag(
         with new_bag(output, args.storage, args.overwrite) as writer:
             counts = _enhance(recording, sources, pipeline, writer, args, progress)
     done = " and ".join(f"{counts[kind]} {kind}" for kind in (SETS, PAIRS, SINGLES) if counts[kind])
-    rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
+    rig = settings.layout.description
     estimates = pipeline.estimates()
     summary = (
         f"enhanced {done} of {' and '.join(images.values())} in {time.monotonic() - started:.1f} s "
@@ -174,7 +174,7 @@ def _enhance(
         progress.warn(*job.warnings, *job.notes)
         counts["blind"] += all(view.is_blind() for view in enhanced.views.values())
         unplaced = job.placement.cloud_fault or next(iter(job.placement.faults.values()), unplaced)
-    if counts[SINGLES] > max(counts[PAIRS], 1) and len(sources.of(DEPTH)) == 2 and not settings.cameras:
+    if counts[SINGLES] > max(counts[PAIRS], 1) and len(sources.of(DEPTH)) == 2 and settings.layout.is_pair:
         progress.warn("most frames were enhanced alone: a camera is silent, or the stamps are over --max-skew apart")
     if recording.damage:
         progress.warn(f"only a part of {recording.path} could be read, as {recording.damage}")

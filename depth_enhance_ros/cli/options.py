@@ -131,7 +131,7 @@ class GivenIntrinsics:
     def __init__(self, args: argparse.Namespace, settings: Settings) -> None:
         self._settings, self._read = settings, cache(read_cameras)
         sources = dict.fromkeys(range(len(settings.names)), args.intrinsics)
-        if args.right_intrinsics and 1 in sources and not settings.cameras:
+        if args.right_intrinsics and settings.layout.is_pair:
             sources[1] = args.right_intrinsics
         self._sources = {
             k: each for k, each in (sources | by_camera(args, "camera_intrinsics", settings)).items() if each

@@ -212,7 +212,7 @@ class EnhanceNode(BaseNode):
             return []
         if self._worker.busy:
             return ["busy with one frame, perhaps compiling kernels for a new kind of image"]
-        if self._cameras[1:] and not self._inbox.settings.cameras:
+        if self._inbox.settings.layout.is_pair:
             return ["waiting for a left and a right image with stamps within max_skew"]
         return ["waiting for the next image"]
 

@@ -28,7 +28,7 @@ class CameraInputs:
         self.images = Listener(node, Image, f"{self.name}/{DEPTH}", self._take_image, settings.image_transport)
         self._info = Listener(node, CameraInfo, f"{self.name}/{INFO}", self._take_info)
         self._listeners = {DEPTH: self.images, INFO: self._info}
-        colored = settings.cloud_color and (settings.cameras or camera == 0)
+        colored = settings.cloud_color and camera < settings.layout.colored
         for kind in [COLOR] * bool(colored) + [AMPLITUDE] * settings.amplitude:
             self._listeners[kind] = Listener(node, Image, f"{self.name}/{kind}", partial(take, kind, camera))
         beside = info_beside(self._listeners[COLOR].topic) if colored else ""

@@ -84,6 +84,6 @@ def _readable(topic: str, transport: str) -> str:
 
 def _is_optical(frame: str, settings: Settings, sight: Sight) -> bool:
     """Whether z points ahead and y down, rather than z up."""
-    if frame == settings.cloud_frame and (pose := read_pose(settings.camera(0).pose)) is not None:
+    if frame == settings.cloud_frame and (pose := read_pose(settings.layout.poses[0])) is not None:
         return bool(pose[1, 1] > 0.7 and pose[2, 2] > 0.7)
     return frame in ("", sight.frame) or "optical" in frame.lower()

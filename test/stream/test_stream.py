@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import samples
 from samples import PERIOD, room
-from streams import LENS, START, WALL, Stream, points_of, spy_on_amplitudes
+from streams import LENS, START, WALL, Stream, points_of, settings_of, spy_on_amplitudes
 
 from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
 from depth_enhance_ros.common.throttle import Throttle
@@ -336,3 +336,11 @@ def test_an_optional_image_may_be_absent_in_silence(optional, said):
 def test_integers_that_are_not_millimetres_get_a_warning(encoding, unit, warned):
     (stream := Stream(rig="single", output_encoding=encoding, depth_scale=unit)).show(WALL)
     assert any("rtabmap" in each for each in stream.said) == warned
+
+
+def test_left_and_right_are_translated_into_the_layout_of_named_cameras():
+    pose = "0.2 0 0 0 0 0 1"
+    pair, named = Settings(rig="posed", pose=pose).layout, settings_of(cameras="left right", right__pose=pose).layout
+    assert (pair.names, pair.poses, pair.frame) == (named.names, named.poses, named.frame)
+    assert [each.is_pair for each in (pair, named, Settings(rig="single").layout)] == [True, False, False]
+    assert Settings(pose=pose).layout.poses == ("", "")  # a rectified pair goes by its baseline

@@ -158,7 +158,7 @@ def run(args: argparse.Namespace) -> int:
                 *enhanced.job.warnings, *enhanced.job.notes, *(f"skipped {cause}" for cause in enhanced.skipped)
             )
             progress.step()
-    rig = f"cameras {settings.cameras}" if settings.cameras else f"rig {settings.rig}"
+    rig = settings.layout.description
     done = f"enhanced {len(groups) - failed} of {len(groups)} frames ({rig}, sensor {settings.sensor})"
     print(f"{args.output}: {done}{''.join(taken.values())}{summary_lines(pipeline.estimates())}")
     return 0 if save_findings(args, pipeline) and not (failed or skipped or missing) else INCOMPLETE

@@ -28,7 +28,7 @@ FOCAL = 1000  # with such narrow pixels, white noise calls for a guide between v
 def warm_up(setup: Setup, everything: bool = False) -> None:
     """`everything` adds what only some call for: lenses, sparse depth, and a camera of a pair alone."""
     given, sensors = setup.settings, setup.sensors[:2]
-    rig = "single" if len(sensors) == 1 else "posed" if given.cameras else given.rig
+    rig = "single" if len(sensors) == 1 else "rectified" if given.layout.is_rectified else "posed"
     settings = replace(given, cameras="", by_camera={}, rig=rig, baseline=0.01, pose="0.01 0 0 0 0 0 1")
     settings = replace(settings, distorted="true", cloud_frame="", cloud_obstacle_height=0.0)
     settings = replace(settings, cloud_clearing_range=1.0) if everything else settings

@@ -55,7 +55,8 @@ class Inbox:
         else:
             self._queue(kind, camera, message, now)
         # The cloud takes the first camera's frame as soon as that is known; but half of a pair is of no use.
-        if self.settings.cameras and (kind == DEPTH or (kind == INFO and frame_id and camera not in self._frame_ids)):
+        names_frame = kind == DEPTH or (kind == INFO and frame_id and camera not in self._frame_ids)
+        if names_frame and not self.settings.layout.is_pair:
             self._frame_ids[camera] = frame_id
         if camera in self._held and (INFO, camera) in self.infos:
             for image, arrival in self._held.pop(camera):
@@ -112,7 +113,7 @@ class Inbox:
         if links and waiting.holds(match, awaited, expected, now, settings) and not over:
             self._awaited_links |= links
             return None
-        if not self.matcher.take(match, not settings.cameras):
+        if not self.matcher.take(match, settings.layout.is_pair):
             return []
         self._begun.update(match.images)
         self._moved = now if lookup.moving or self._moved is None else self._moved

@@ -76,7 +76,7 @@ class LiveWaiting:
         least = (
             longest
             if stalls or (source in expected and not patience.heard)
-            else SILENCE * (is_depth and not settings.cameras)
+            else SILENCE * (is_depth and settings.layout.is_pair)
         )
         return patience.waits(self._depths[camera].last or match.images[camera], now, longest, least)
 

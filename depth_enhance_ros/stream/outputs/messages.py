@@ -44,8 +44,8 @@ class _Rate:
             return True
         period, due = 1 / settings.cloud_max_rate, self._due
         # A camera that the last cloud lacked may take the next turn early, or a slow one might never get a turn.
-        early = 0.002 if self._cameras.issuperset(cameras) or not settings.cameras else period
-        if due is None or not due - (2.5 if settings.cameras else 1.5) * period < now < due + period:
+        early = 0.002 if self._cameras.issuperset(cameras) else period
+        if due is None or not due - 2.5 * period < now < due + period:
             due = now  # the first frame, a jump or a gap
         elif now < due - early:
             return False

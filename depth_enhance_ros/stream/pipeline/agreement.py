@@ -29,12 +29,12 @@ class AgreementCheck:
         if len(present) > 1 and present not in self._seen:
             self._seen.add(present)
             self._found = {pair: each for pair, each in self._found.items() if not set(pair) <= set(present)}
-            if settings.cameras:
+            if not settings.layout.is_pair:
                 self._found |= {(cameras[a], cameras[b]): each for (a, b), each in result.agreements.items()}
             elif result.agreement:
                 self._found[0, 1] = result.agreement
             self.worst = max(self._found.values(), key=lambda each: each.conflict * each.compared, default=None)
-        if settings.cameras:
+        if not settings.layout.is_pair:
             return self._of_rig(settings.names)
         return self._of_pair(self.worst, result, settings) if self.worst and len(present) == 2 else []
 
@@ -53,9 +53,8 @@ class AgreementCheck:
 
     @staticmethod
     def _of_pair(agreement: Agreement, result: Result, settings: Settings) -> list[str]:
-        advice = (
-            f"check the {'pose' if settings.rig == 'posed' else 'baseline'}, and that left and right are not swapped"
-        )
+        given = "baseline" if settings.layout.is_rectified else "pose"
+        advice = f"check the {given}, and that left and right are not swapped"
         if agreement.overlap < MIN_OVERLAP:
             same_way = result.poses[0][:3, 2] @ result.poses[1][:3, 2] > SAME_WAY
             return [f"the two views overlap by only {agreement.overlap:.0%}; {advice}"] if same_way else []

@@ -83,7 +83,7 @@ class Pipeline:
             except ValueError as error:
                 skipped.append(str(error))
         # A bad image costs its pair, until its camera is as good as silent. So does a pose that was never known.
-        pair = not setup.settings.cameras
+        pair = setup.settings.layout.is_pair
         if not readings or (pair and skipped and max(each.bad_frames for each in self._inputs) <= BAD_FRAMES):
             raise ValueError(skipped[0])
         posed = self._rig and self._rig.cameras[1:]
@@ -179,7 +179,7 @@ class Pipeline:
                 continue
             if to_cloud is None or camera not in job.placement.poses:
                 continue
-            mount = settings.cloud_frame, settings.camera(camera).pose, settings.pose
+            mount = settings.cloud_frame, settings.layout.poses[camera]
             if mount != own.mount:
                 own.ground, own.mount = GroundTracker(), mount
             pose = to_cloud @ view.result.poses[view.index]

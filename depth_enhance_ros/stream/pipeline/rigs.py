@@ -93,9 +93,9 @@ def _key(setup: Setup, cameras: dict[int, Camera]) -> tuple[object, ...]:
 
 
 def _rig(settings: Settings, cameras: list[Camera], poses: list[Array]) -> Rig:
-    if settings.cameras or len(cameras) == 1:
+    if not settings.layout.is_pair or len(cameras) == 1:
         return Rig.of(cameras, poses)
     right = np.linalg.inv(poses[0]) @ poses[1]
-    if settings.rig == "rectified" and not any(map(is_distorted, cameras)):
+    if settings.layout.is_rectified and not any(map(is_distorted, cameras)):
         return Rig.rectified(cameras[0], cameras[1], max(right[0, 3], MIN_BASELINE))
     return Rig.posed(cameras[0], cameras[1], right)

@@ -18,7 +18,7 @@ from .optical import LINK, MEND, OPTICAL, Z_UP, has_z_up, may_point_down, shows_
 
 @dataclass
 class Placement:
-    """Dicts go by camera. With `cameras`, the rig's frame is the cloud's; a pair's is the left camera's."""
+    """Dicts go by camera. The rig's frame is the layout's, or else the first camera's."""
 
     cloud_frame: str
     cloud_from_rig: Array | None = None  # None if there can be no cloud
@@ -65,7 +65,7 @@ def _upright_poses(settings: Settings, placement: Placement, frame_ids: dict[int
     return {
         camera: to_cloud @ pose
         for camera, pose in placement.poses.items()
-        if frame_ids[camera] and camera not in placement.optical and not settings.camera(camera).pose
+        if frame_ids[camera] and camera not in placement.optical and not settings.layout.poses[camera]
     }
 
 
@@ -81,16 +81,16 @@ def _place(
     if settings.cloud_frame or settings.names[1:]:  # or else the node does not listen to TF
         optical = {camera: pose for camera, frame in frame_ids.items() if (pose := lookup.optical(frame)) is not None}
     first, stamp = min(frame_ids), stamps[min(stamps)]
-    own_frame = bool(settings.cameras and settings.cloud_frame)
-    rig_frame = settings.cloud_frame if own_frame else frame_ids[first]
+    layout = settings.layout
+    own_frame, rig_frame = bool(layout.frame), layout.frame or frame_ids[first]
     placement = Placement(settings.cloud_frame or rig_frame, optical=optical)
     # The rig's frame is an optical one, unless it is the cloud's. These lead from it to `rig_frame`, and back.
     to_tf = from_tf = np.eye(4)
     if first in optical and not own_frame:
         to_tf, from_tf = optical[first], np.linalg.inv(optical[first])
     origin: Array | None = np.eye(4)  # the rig's frame in the one in which poses are given
-    if settings.cameras and not own_frame and (first or settings.camera(first).pose):
-        origin = read_pose(settings.camera(first).pose)
+    if not own_frame and (first or layout.poses[first]):
+        origin = read_pose(layout.poses[first])
     for camera in frame_ids:
         taken = stamps.get(camera)
         try:
@@ -118,8 +118,8 @@ def _place(
 
 def _given_pose(settings: Settings, topics: Topics, infos: dict[int, Fields], camera: int) -> Array | None:
     """By the parameters or by CameraInfo."""
-    if settings.cameras or settings.rig == "posed":
-        return read_pose(settings.camera(camera).pose if settings.cameras else settings.pose)
+    if not settings.layout.is_rectified:
+        return read_pose(settings.layout.poses[camera])
     pose = np.eye(4)
     pose[0, 3] = baseline = settings.baseline or baseline_of(infos[0], infos[1])
     if not MIN_BASELINE <= baseline <= MAX_BASELINE:
@@ -146,5 +146,5 @@ def _pose_by_tf(
             raise ValueError(f"two cameras' images have the frame_id '{frame_id}'")
         return lookup.pose(rig_frame, frame_id, stamp)
     except ValueError as error:
-        mend = f"Set the parameter {name + '.' if settings.cameras else ''}pose to x y z qx qy qz qw"
+        mend = f"Set the parameter {settings.layout.pose_parameters[camera]} to x y z qx qy qz qw"
         raise ValueError(f"no pose for the {name} camera: {error}. {mend}") from error

@@ -13,6 +13,7 @@ from ...enhance.decimation import MAX_FACTOR
 from ...enhance.enhancer import MAX_STRENGTH, SIDES, SOLVERS
 from ...geometry.poses import pose_matrix
 from ...geometry.rig import MAX_BASELINE, MAX_SPAN, MIN_BASELINE, check_pose
+from .layout import Layout
 from .parameter_set import ParameterSet, setting, settings_of
 
 TRANSPORTS = ("raw", "compressedDepth", "compressed", "zstd")
@@ -125,6 +126,25 @@ class Settings(InputSettings):
     def names(self) -> tuple[str, ...]:
         """Everywhere else, a camera is its place in this list."""
         return tuple(self.cameras.split()) or SIDES[: 1 if self.rig == "single" else 2]
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Left and right are translated here, so that what follows need not know which way the user took."""
+        names = self.names
+        if self.cameras:
+            poses = tuple(self.camera(camera).pose for camera in range(len(names)))
+            parameters = tuple(f"{name}.pose" for name in names)
+            return Layout(names, poses, parameters, self.cloud_frame, len(names), f"cameras {self.cameras}")
+        return Layout(
+            names,
+            poses=("", self.pose if self.rig == "posed" else "")[: len(names)],
+            pose_parameters=("pose",) * len(names),
+            frame="",
+            colored=1,
+            description=f"rig {self.rig}",
+            is_pair=self.rig != "single",
+            is_rectified=self.rig == "rectified",
+        )
 
     def camera(self, camera: int) -> CameraSettings:
         return self.by_camera.get(self.names[camera], UNSET)
