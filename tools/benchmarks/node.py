@@ -42,7 +42,7 @@ def librealsense_seconds(size: str) -> list[float]:
         return []
 
 
-def measure(node: Node, size: str, cloud: bool, rate: float, seconds: float) -> str:
+def measure(node: Node, size: str, cloud: bool, rate: float, seconds: float, parameters: dict[str, str]) -> str:
     """Both depth images are subscribed to, and the cloud if `cloud`."""
     heard: list[tuple[float, float]] = []
 
@@ -58,7 +58,7 @@ def measure(node: Node, size: str, cloud: bool, rate: float, seconds: float) -> 
     with started(CAMERAS, quiet=True, size=size, rate=rate) as cameras:
         spin_until(node, partial(node.count_publishers, "right/image_rect"), cameras)
         launched = time.time()
-        with started(ENHANCER, quiet=True) as enhancer:
+        with started(ENHANCER, True, **parameters) as enhancer:
             spin_until(node, lambda: heard[SETTLE:], cameras, enhancer)
             first, cpu = len(heard), cpu_seconds(enhancer.pid)
             spin_until(node, lambda: heard[-1][1] > heard[SETTLE][1] + seconds, cameras, enhancer)
@@ -92,11 +92,13 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=15.0, help="for each run")
     parser.add_argument("--size", help="one run with the cloud, such as 848x480")
     parser.add_argument("--rate", type=float, default=30.0, help="of the cameras; lower it if frames are dropped")
+    parser.add_argument("parameters", nargs="*", metavar="NAME:=X", help="for the node, such as cloud.voxel_size:=0.02")
     args = parser.parse_args()
+    parameters = dict(each.split(":=", 1) for each in args.parameters)
     print("size       cloud      Hz  dropped  delay ms   95th ms   CPU ms   ratio  peak MB  first output s")
     with observer() as node:
         for size, cloud in [(args.size, True)] if args.size else RUNS:
-            print(measure(node, size, cloud, args.rate, args.seconds), flush=True)
+            print(measure(node, size, cloud, args.rate, args.seconds, parameters), flush=True)
         print(f"idle: {idle_share(node, min(args.seconds, 5)):.2%} of a core")
 
 
