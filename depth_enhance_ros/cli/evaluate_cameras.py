@@ -35,7 +35,7 @@ def _new_filter(sensor: Sensor, temporal: bool, method: str, camera: Camera | No
     if method == "librealsense":
         return Filters(shape, temporal)
     rig = Rig.single(camera or Camera(shape[1], shape[1], shape[1] / 2, shape[0] / 2))
-    enhancer = Enhancer(sensor, rig, method, temporal)
+    enhancer = Enhancer(sensor if camera else sensor.without_bias(), rig, method, temporal)
     return lambda depth, *amplitude: enhancer.enhance_all([depth], amplitudes=amplitude or None).depths[0]
 
 
@@ -98,7 +98,7 @@ def simulated_sensor(name: str) -> Sensor:
     sensor = STEREO if name == STEREO.name else Sensor.load(name)
     if sensor.auto:
         raise ValueError("--sensor is the one to simulate here, so it cannot be auto; pass --auto to have it estimated")
-    return sensor
+    return sensor.without_bias()
 
 
 def run_measure(args: argparse.Namespace, measure: str) -> int:

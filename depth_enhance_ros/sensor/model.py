@@ -43,6 +43,10 @@ class Sensor:
             scale, warp = parse_bias(document)
             return replace(Sensor(name, *model) if model else Sensor.load(AUTO), name=name, scale=scale, warp=warp)
 
+    def without_bias(self) -> "Sensor":
+        """Its noise and quantizer alone, which also hold for another camera of its kind."""
+        return replace(self, scale=1.0, warp=None)
+
     def spread(self, z: ArrayLike, unit: float = 0.0) -> Array:
         """Standard deviation of a raw reading at depth `z`: noise, the quantizer and a last rounding to `unit`."""
         return np.sqrt(self.noise.sigma(z) ** 2 + (self.quantizer.width(z) ** 2 + unit**2) / 12)

@@ -1,5 +1,7 @@
 """Calibrating the warp of a camera that is carried."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from samples import PERIOD, image, info, png
@@ -11,9 +13,12 @@ from depth_enhance_ros.calibrate.fit import calibrate
 from depth_enhance_ros.calibrate.report import picture_of, summary
 from depth_enhance_ros.calibrate.walk import Walk
 from depth_enhance_ros.evaluate.render import Box, Plane, pose, render
+from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.formats.files.captures import CaptureStore
 from depth_enhance_ros.formats.files.walks import read_views
 from depth_enhance_ros.formats.units import to_units
+from depth_enhance_ros.sensor.warp import WARP_SIZE, Warp
+from depth_enhance_ros.sensor.writer import write_sensor
 
 INTRINSICS = "120,120,79.5,59.5"
 
@@ -146,3 +151,14 @@ def test_a_bag_gives_the_warp(has_info, command, rng, tmp_path):
         assert "give --intrinsics" in command(*words)[1]
     assert command(*words, *(() if has_info else ("--intrinsics", INTRINSICS)))[0] == 0
     assert left_by(tmp_path / "s.yaml", ring()) < 0.2
+
+
+def test_evaluate_simulates_the_noise_of_a_calibrated_sensor_without_its_warp(command, tmp_path):
+    warp = Warp((0.01,) + (0.0,) * (WARP_SIZE - 1), (-1, 1, -1, 1))
+    write_sensor(STEREO, tmp_path / "plain.yaml")
+    write_sensor(replace(STEREO, scale=1.01, warp=warp), tmp_path / "warped.yaml")
+    plain, warped = (
+        command("evaluate", "--measure", "faint", "--methods", "grid", "--json", "--sensor", tmp_path / name)
+        for name in ("plain.yaml", "warped.yaml")
+    )
+    assert warped == (0, plain[1])
