@@ -1,5 +1,6 @@
 """The node that enhances depth images and publishes the cloud."""
 
+import gc
 import sys
 import time
 from collections.abc import Callable
@@ -139,6 +140,9 @@ class EnhanceNode(BaseNode):
         setup = self._pipeline.setup
         with compiling_in_parallel(len(setup.sensors) if setup.settings.method == "grid" else 0):
             warm_up(setup)
+        # Each full collection would go through all of numba's objects, and stop the frames for tenths of a second.
+        gc.collect()
+        gc.freeze()
         self._health.output_at = time.monotonic()
         topics = " and ".join(camera.images.topic for camera in self._cameras)
         self._inform(f"ready: {setup.settings.method} with sensor '{setup.sensors[0].name}' on {topics}")
