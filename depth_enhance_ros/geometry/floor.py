@@ -42,10 +42,11 @@ class FloorTracker:
         self._doubted = True  # whether it may have begun on a mat, or on the road beside a kerb
         self._latest = np.zeros(3)
         self._seen_at = -np.inf
-        self._camera_height = 0.0  # when it was seen
+        self._seen_from = np.zeros(3)  # the camera's position then
 
-    def follow(self, points: Array, camera_height: float, time: float) -> tuple[Array, bool]:
-        """The plane, and whether it has been seen lately. The camera stands over the origin of the patches' frame."""
+    def follow(self, points: Array, position: Array, time: float) -> tuple[Array, bool]:
+        """The plane, and whether it has been seen lately. The points' origin lies under the camera's `position`."""
+        camera_height = float(position[2])
         patches = np.empty(points.size, PATCH)
         count = _level_patches(points, max(2.5, 2.5 * camera_height), patches)
         step = count // SAMPLES + 1
@@ -53,9 +54,8 @@ class FloorTracker:
         planes, weights, nearest = _fit_planes(patches[:count:step].copy(), float(least), camera_height)
         surfaces = [Surface(planes[k], weights[k]) for k in np.argsort(-weights)]
         if self._doubted:
-            self._choose_height(surfaces, camera_height)
-        # In a frame such as odom, the floor rises with the robot. Under a camera on a lift it does not.
-        climb = camera_height - self._camera_height if self._count else 0.0
+            self._choose_height(surfaces, position)
+        climb = _climb(position - self._seen_from) if self._count else 0.0
         for plane in (each.plane for each in surfaces if _tells_tilt(each, surfaces[0])):
             offset = plane - self.usual
             explained = min(max(offset[HEIGHT], min(climb, 0)), max(climb, 0))
@@ -65,12 +65,12 @@ class FloorTracker:
                 self._learn(plane)
                 self._latest = plane
                 self._seen_at = time
-                self._camera_height = camera_height
+                self._seen_from = position
                 break
         recent = abs(time - self._seen_at) <= KEPT
         return self._latest if recent else self.usual.copy(), recent
 
-    def _choose_height(self, surfaces: list[Surface], camera_height: float) -> None:
+    def _choose_height(self, surfaces: list[Surface], position: Array) -> None:
         """At first the floor is the nearest level surface. One that TF disagrees with may yield to z = 0, once."""
         if not self._count:  # beside a kerb, the road can fill more of the near view than the pavement
             surfaces = sorted(surfaces, key=lambda each: -each.weight * (TRUST if _agrees(each.plane) else 1))
@@ -83,13 +83,20 @@ class FloorTracker:
         if not self._count or agrees[0]:
             self.usual = level[0].copy()
             self._count = 1
-            self._camera_height = camera_height
+            self._seen_from = position
         self._doubted = not any(agrees)
 
     def _learn(self, plane: Array) -> None:
         if self._count and _is_level(plane) and abs(plane[HEIGHT] - self.usual[HEIGHT]) <= BAND:
             self._count += 1
             self.usual += (plane - self.usual) / self._count
+
+
+def _climb(move: Array) -> float:
+    """In a frame such as odom, the floor rises as the robot drives up a slope. Under a camera on a lift it does not."""
+    x, y, z = move.tolist()
+    most = NOD * math.hypot(x, y)
+    return min(max(z, -most), most)
 
 
 def _tells_tilt(surface: Surface, largest: Surface) -> bool:

@@ -55,7 +55,7 @@ class GroundTracker:
         points = sample_cells(camera, depth, sigma, upright)
         self._farthest = float(np.fmax.reduce(points["depth"], axis=None, initial=self._farthest))
 
-        floor, seen = self._floor.follow(points, upright[2, 3], time)
+        floor, seen = self._floor.follow(points, pose[:3, 3].copy(), time)
         right, ahead, height = floor.tolist()
         points["z"] -= right * points["x"] + ahead * points["y"] + height
         upright[2] -= (right, ahead, 0, height) @ upright

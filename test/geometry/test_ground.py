@@ -101,6 +101,24 @@ def test_a_platform_that_is_as_high_as_the_axle_does_not_become_the_floor_as_the
     assert marked[which == 1].all()
 
 
+def test_a_platform_does_not_rise_into_the_floor_with_a_camera_on_a_lift():
+    tracker = GroundTracker()
+    follow(level(mount(0.5, 40)), mount(0.5, 40), tracker)
+    for time, height in enumerate((0.5, 0.55, 0.7, 0.5), 1):
+        marked, which = marks([Block(top=0.06)], mount(height, 40), tracker=tracker, time=time)
+        assert marked[which == 0].all()
+
+
+@pytest.mark.parametrize("slope", [-0.08, 0.08])
+def test_in_odom_the_floor_rises_and_falls_with_the_robot(slope):
+    tracker, ramp = GroundTracker(), Block((1, 4), slope=(slope, 0))
+    blocks = [Block((-50, 1)), ramp, Block((4, 50), top=3 * slope)]
+    for x in np.arange(0, 5, 0.1):
+        pose = mount(0.5 + slope * np.clip(x - 1, 0, 3), 35 - np.degrees(slope) * (1 < x < 4), x=x)
+        marked, which = marks(blocks, pose, tracker=tracker, time=x, drop=0.06)
+        assert marked[which >= 0].mean() < 0.005, x
+
+
 @pytest.mark.parametrize("slope", [0.04, 0.08])
 def test_a_sliver_that_joins_the_floor_to_a_platform_does_not_give_the_tilt(slope):
     tracker, pose = GroundTracker(), mount(0.7, 25)
