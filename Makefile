@@ -50,7 +50,7 @@ test-libraries: .venv-oldest/ready .venv-newest/ready
 
 # The oldest numba can leak in the node. Another ROS can change the wire, QoS, parameters, TF and how a process ends.
 test-nodes: .venv-oldest/ready .venv-kilted/ready
-	.venv-oldest/bin/python -m pytest test/ros -k 'wire or main_job or memory'
+	.venv-oldest/bin/python -m pytest test/ros --ignore=test/ros/test_tf_namespace.py -k 'wire or main_job or memory'
 	.venv-kilted/bin/python -m pytest test/ros -k 'wire or main_job or qos or profile or parameters or own_tf'
 	.venv-kilted/bin/python -m pytest test/stream/test_parameter_file.py test/test_executables.py test/formats/test_realsense.py
 

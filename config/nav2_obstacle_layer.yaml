@@ -12,7 +12,6 @@
       voxel_size: 0.025  # half a cell of the costmap
       max_rate: 10.0
       speckle_size: 20
-      remove_flying: true
 
 local_costmap:
   local_costmap:

@@ -1,11 +1,16 @@
 """Small scenes, messages and encodings for tests."""
 
+import importlib
 import io
+import os
 import struct
+import sys
 from functools import cache, lru_cache
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
@@ -23,6 +28,21 @@ PERIOD = 10**9 // 30
 @cache
 def room(size=(320, 240)):
     return simulated("room", size)
+
+
+def learning_module(name):
+    """Skips the test without PyTorch, unless WITH_TORCH is set, as .ci/run sets it where it has installed that."""
+    if not os.environ.get("WITH_TORCH"):
+        pytest.importorskip("torch")
+    if (root := str(Path(__file__).parents[1])) not in sys.path:
+        sys.path.append(root)
+    return importlib.import_module(f"tools.learning.{name}")
+
+
+def channels(nodes, first, count):
+    """A view of some of the nodes' channels as (rows, channels, columns)."""
+    rows = nodes.values[nodes.origin :][: nodes.height * nodes.row_pitch]
+    return rows.reshape(nodes.height, -1, nodes.pitch)[:, first : first + count, : nodes.width]
 
 
 def error(depth, truth):

@@ -1,4 +1,10 @@
-"""A sensor's noise and quantizer, from still captures."""
+"""A sensor's noise and quantizer, from still captures.
+
+The gaps between levels give the quantizer, of which only rho / theta can be fitted for the logarithmic kind. Steady
+pixels are clustered by depth, and each cluster's sigma comes from the exact bin probabilities, with its true depth
+integrated out. On a flat target, the scatter about the plane replaces that between frames. alpha, mu and kappa are each
+freed only if that fits clearly better.
+"""
 
 from dataclasses import dataclass, replace
 

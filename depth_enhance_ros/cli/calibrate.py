@@ -1,7 +1,6 @@
 """depth-enhance calibrate: a camera's frames in, a sensor file and its report out."""
 
 import argparse
-import sys
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +16,7 @@ from ..formats.bags.reader import Recording, is_bag
 from ..formats.bags.topics import IMAGES, find_depth, find_info, named, recorded_unit
 from ..formats.files.calibration import check_free, save
 from ..formats.files.captures import capture_folders, read_captures
-from ..formats.files.depth_files import depth_paths, file_of, read_metres
+from ..formats.files.depth_files import depth_paths, read_metres, topic_of
 from ..formats.files.intrinsics import choose_camera, read_cameras, size_name
 from ..formats.files.walks import read_views, view_folders
 from ..formats.messages.camera_info import camera_of, check_size, info_fields
@@ -25,7 +24,7 @@ from ..formats.messages.images import Fields, depth_pixels
 from ..formats.units import to_metres, unit_of
 from ..stream.placement.lenses import lens_of
 from ..stream.settings.parameters import InputSettings
-from .options import INCOMPLETE
+from .options import INCOMPLETE, warn
 
 REMEDY = "pass --overwrite"
 BAG_FRAMES = 10  # of each still stretch
@@ -111,8 +110,8 @@ class _Inputs:
                 raise ValueError(f"{error}. To find the warp of a camera that is carried, give --intrinsics") from error
         for path in depth_paths(folder) if self._args.intrinsics else ():
             depth = read_metres(path, self._scales.depth_scale, self._scales.float_scale)[0]
-            with error_context(path):  # a file and its folder stand for the topic
-                self._offer(with_nan(depth), "/".join(file_of(path).parts[-2:]), self._given_info(depth.shape))
+            with error_context(path):
+                self._offer(with_nan(depth), topic_of(path), self._given_info(depth.shape))
 
     def _read_bag(self, path: Path, distance: float | None) -> None:
         with Recording(path) as recording:
@@ -122,7 +121,7 @@ class _Inputs:
         self.captures += [replace(each, distance=distance) for each in found]
         if recording.damage:
             self.is_damaged = True
-            _warn(f"only a part of {path} could be read, as {recording.damage}")
+            warn(f"only a part of {path} could be read, as {recording.damage}")
 
     def _bag_captures(self, recording: Recording) -> list[Capture]:
         """One for each distance at which the camera rested, as in the node's hands-free mode. The walk gets all."""
@@ -162,9 +161,5 @@ def _recorded_info(recording: Recording, topic: str) -> Fields | None:
         info = info_fields(next(recording.messages(find_info(recording, topic, ""))))
         camera_of(info)  # raises if it is uncalibrated
         return info
-    _warn(f"{topic} has no usable CameraInfo, which a warp needs; give --intrinsics")
+    warn(f"{topic} has no usable CameraInfo, which a warp needs; give --intrinsics")
     return None
-
-
-def _warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)

@@ -134,10 +134,11 @@ def run_measure(args: argparse.Namespace, measure: str) -> int:
         results = [{"scene": scene, "method": method} | figures for scene, method, figures in rows]
         print(json.dumps({"measure": measure, "sensor": sensor.name, "results": results}, indent=1))
     else:
-        keys = dict.fromkeys(key for row in rows for key in row[2])
-        print(f"{'scene':20}{'method':14}" + "".join(f"{key:>15}" for key in keys))
+        widths = {key: max(len(key) + 1, 15) for _, _, figures in rows for key in figures}
+        print(f"{'scene':20}{'method':14}" + "".join(key.rjust(width) for key, width in widths.items()))
         for scene, method, figures in rows:
-            print(f"{scene:19} {method:14}" + "".join(f"{figures.get(key, np.nan):15.3f}" for key in keys))
+            cells = (f"{figures.get(key, np.nan):{width}.3f}" for key, width in widths.items())
+            print(f"{scene:19} {method:14}" + "".join(cells))
     return 0
 
 

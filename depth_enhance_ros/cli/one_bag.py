@@ -78,7 +78,7 @@ def enhance_bag(
     summary = (
         f"enhanced {done} of {' and '.join(images.values())} in {time.monotonic() - started:.1f} s "
         f"({rig}, sensor {settings.sensor}); "
-        f"{counts['unpaired']} had no partner, {counts['failed']} could not be used{summary_lines(estimates)}"
+        f"{counts['unpaired']} had no partner, {counts['failed']} could not be used{summary_lines(pipeline)}"
     )
     cameras = [
         CameraOutcome(settings.names[k], topic, counts[k], estimates.get(settings.names[k]))

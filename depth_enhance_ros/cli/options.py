@@ -2,14 +2,14 @@
 
 import argparse
 import sys
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..formats.files.camera_files import Intrinsics
 from ..formats.files.intrinsics import choose_camera, read_cameras
-from ..stream.pipeline.estimates import NoiseEstimate, sensor_paths
+from ..stream.pipeline.estimates import sensor_paths
 from ..stream.pipeline.pipeline import Pipeline
 from ..stream.settings.parameter_file import read_parameters
 from ..stream.settings.parameter_set import constraint, parameter_name, settings_of
@@ -18,8 +18,8 @@ from ..stream.settings.parameters import CameraSettings, Settings
 INCOMPLETE = 3  # the exit code when output was written, but some of the input could not be used
 
 
-def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
-    """A flag for each parameter of the node."""
+def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = (), **defaults: Any) -> None:
+    """A flag for each parameter of the node. The help shows `defaults` in place of the node's."""
     group = parser.add_argument_group("the node's parameters")
     group.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file; flags override it")
     group.add_argument("--save-corrections", type=Path, metavar="FILE", help="refine, and save what it finds here")
@@ -33,9 +33,8 @@ def add_settings(parser: argparse.ArgumentParser, without: Collection[str] = ())
             "optional_images",
             *without,
         ):
-            remarks = "; ".join(
-                filter(None, (constraint(each), f"default {each.default}" if each.default != "" else ""))
-            )
+            default = defaults.get(each.name, each.default)
+            remarks = "; ".join(filter(None, (constraint(each), f"default {default}" if default != "" else "")))
             text = each.metadata["description"] + (f" ({remarks})" if remarks else "")
             options: dict[str, Any] = (
                 {"action": argparse.BooleanOptionalAction} if isinstance(each.default, bool) else {"metavar": "X"}
@@ -78,7 +77,7 @@ def chosen_parameters(args: argparse.Namespace) -> dict[str, Any]:
         flags["refine"] = True
     parameters: dict[str, Any] = {}
     if args.params:
-        parameters = read_parameters(args.params, args.namespace, _warn, args.cameras)
+        parameters = read_parameters(args.params, args.namespace, warn, args.cameras)
     if args.camera and not (args.cameras or parameters.get("cameras")):
         flags["cameras"] = [name for name, _ in args.camera]
         parameters = read_parameters(args.params, args.namespace, cameras=flags["cameras"]) if args.params else {}
@@ -97,8 +96,12 @@ def check_free(paths: Iterable[Path]) -> None:
             raise ValueError(f"{path} exists already; choose another name, or pass --overwrite")
 
 
-def summary_lines(estimates: Mapping[str, NoiseEstimate]) -> str:
-    return "".join(f"\n  {name}, as estimated: {estimate}" for name, estimate in estimates.items())
+def summary_lines(pipeline: Pipeline) -> str:
+    lines = [f"{name}, as estimated: {estimate}" for name, estimate in pipeline.estimates().items()]
+    if pipeline.setup.settings.cloud_remove_flying:
+        shares = pipeline.phantoms().items()
+        lines += [f"{name}: {share.overall:.1%} of the readings were left out as phantoms" for name, share in shares]
+    return "".join(f"\n  {line}" for line in lines)
 
 
 def save_findings(args: argparse.Namespace, pipeline: Pipeline) -> bool:
@@ -109,12 +112,12 @@ def save_findings(args: argparse.Namespace, pipeline: Pipeline) -> bool:
             if path:
                 save(Path(path).expanduser())
         except ValueError as error:
-            _warn(str(error))
+            warn(str(error))
             saved = False
     return saved
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 

@@ -11,10 +11,10 @@ from ..estimation.inverse_depth import InverseDepth
 from ..geometry.camera import Camera
 from ..sensor.model import Sensor
 from ..simd.padded import aligned
-from .readings import amplitude_image, check_unit, float_image, rounding_unit
+from .readings import amplitude_image, check_unit, float_image, rounding_unit, saturated_depth, without_saturated
 from .refine.correction import Correction
 from .refine.corrector import Corrector
-from .view import View
+from .view import Given, View
 
 
 class CameraInput:
@@ -34,13 +34,16 @@ class CameraInput:
         sensor, pixels, inverse = self._sensor, float_image(self._name, image), self._inverse
         if amplitude is not None:
             amplitude = amplitude_image(f"amplitudes[{self._index}]", amplitude, pixels.shape)
-        kept, beyond = inverse.load(pixels, max(sensor.min_depth, 1e-3), sensor.max_depth)
+        saturated = saturated_depth(pixels)
+        farthest = min(sensor.max_depth, saturated * (1 - 1e-6))
+        kept, beyond = inverse.load(pixels, max(sensor.min_depth, 1e-3), farthest)
         if not self._in_metres and beyond > 9 * kept:
-            check_unit(self._name, pixels, sensor)
+            check_unit(self._name, without_saturated(pixels), sensor)
         self._in_metres |= kept > 0
         unit = rounding_unit(inverse.depth)
         noise = self.estimator.update(inverse, unit)
-        view = View(self._index, inverse.depth, camera, self.estimator.sensor, unit, pose, noise=noise, inverse=inverse)
+        assumed, given = self.estimator.sensor, Given(pixels, saturated, kept)
+        view = View(self._index, inverse.depth, camera, assumed, unit, pose, noise=noise, inverse=inverse, given=given)
         if amplitude is not None:
             if self._gain.size != inverse.image.size:
                 self._gain = aligned(inverse.image.size)

@@ -14,6 +14,7 @@ from ..sensor.terms import Terms, variance_at
 from ..simd.memory import load, store
 from ..simd.padded import LINE, Layout, layout_of, new_images
 from ..simd.vector import WIDTH, Vector, absolute, maximum, minimum, splat, sqrt, where
+from .grid.nodes import even_columns
 from .view import Estimate, View
 
 MAX_FACTOR = 8
@@ -34,20 +35,29 @@ def check_decimation(shape: tuple[int, ...], factor: int) -> None:
         raise ValueError(f"decimate is {factor}, but the image is only {shape[1]}x{shape[0]}")
 
 
-def decimated(view: View, estimate: Estimate, factor: int, strength: float = 1.0) -> Estimate:
-    """Rows and columns that make no whole block are left out."""
-    height, width = (side // factor for side in estimate.depth.shape)
-    depth, lines = np.empty((height, width), np.float32), np.ones((factor**2, -(-width // LINE) * LINE), np.float32)
-    layout = layout_of((height, width))
-    images = tuple(new_images(layout, 4))
-    _pool(estimate.depth, factor, view.terms, STANDS_OUT * max(2 - strength, 1.0), lines, layout, images)
-    _choose(images, layout, depth)
+class Decimator:
+    """For images of one shape. Rows and columns that make no whole block are left out."""
 
-    def sigma() -> Depth:
-        _pool_errors(estimate.depth, estimate.sigma(), factor, depth, out := np.empty_like(depth))
-        return out
+    def __init__(self, shape: tuple[int, ...], factor: int) -> None:
+        self._factor = factor
+        height, width = (side // factor for side in shape)
+        self._shape = height, width
+        self._layout = layout_of(self._shape)
+        self._images = tuple(new_images(self._layout, 4))
+        self._lines = np.ones((factor**2, -(-width // LINE) * LINE), np.float32)
 
-    return Estimate(depth, sigma)
+    def decimated(self, view: View, estimate: Estimate, strength: float = 1.0) -> Estimate:
+        factor, margin = self._factor, STANDS_OUT * max(2 - strength, 1.0)
+        depth = np.empty(self._shape, np.float32)
+        _pool(estimate.depth, factor, view.terms, margin, self._lines, self._layout, self._images)
+        _choose(self._images, self._layout, depth)
+
+        def sigma() -> Depth:
+            out = np.empty_like(depth)
+            _pool_errors(estimate.depth, estimate.sigma(), factor, depth, out)
+            return out
+
+        return Estimate(depth, sigma, estimate.phantoms)
 
 
 @lean_kernel
@@ -62,6 +72,18 @@ def _mean_around(lines: Array, column: int, centre: Vector, reach: Vector, least
     return where(count - (least - 0.5), total / count, 0.0)
 
 
+@lean_kernel
+def _take(source: Array, factor: int, count: int, line: Array) -> None:
+    """Every `factor`th value, and NaN after `count` of them."""
+    by_vectors = (count - 1) // WIDTH * WIDTH if factor == 2 else 0
+    for column in range(0, by_vectors, WIDTH):
+        store(line, column, even_columns(source, 2 * column))
+    for column in range(by_vectors, count):
+        line[column] = source[np.uint64(column * factor)]
+    for column in range(count, len(line)):
+        line[column] = np.nan
+
+
 @kernel
 def _pool(
     depth: Depth, factor: int, terms: Terms, margin: float, lines: Array, layout: Layout, out: tuple[Array, ...]
@@ -70,10 +92,7 @@ def _pool(
     (height, width, pitch, origin), (size, length), (main, near, far, spread) = layout, lines.shape, out
     for row in range(height):
         for k in range(size):
-            source, line = depth[row * factor + k // factor, k % factor :], lines[k]
-            for column in range(width):
-                line[column] = source[np.uint64(column * factor)]
-            line[width:] = np.nan
+            _take(depth[row * factor + k // factor, k % factor :], factor, width, lines[k])
         for column in range(0, width, WIDTH):
             count, total, most, least = splat(0.0), splat(0.0), splat(0.0), splat(1e9)
             for at in range(column, size * length, length):
@@ -114,6 +133,9 @@ def _choose(images: tuple[Array, ...], layout: Layout, out: Depth) -> None:
         for column in range(width):
             at = origin + row * pitch + column
             chosen, margin = main[at], spread[at]
+            if max(near[at] - chosen, (chosen - far[at]) * (far[at] > 0)) <= margin / 4:  # as in most blocks
+                out[row, column] = 1 / chosen if chosen > 0 else np.nan
+                continue
             for w, sign in ((far[at], -1.0), (near[at], 1.0)):  # what is near matters most
                 for across, along in ((1, pitch), (pitch, 1)):
                     if w > 0 and sign * (w - main[at]) > margin / 4:

@@ -6,16 +6,21 @@ what surrounds it belongs to that surface.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array, Depth
 from ..common.jit import kernel, lean_kernel
+from ..sensor.terms import Terms, variance_at
+from ..simd.memory import load, load_flags, store
+from ..simd.padded import Image, Layout, layout_of, new_images
+from ..simd.vector import WIDTH, Vector, absolute, any_lane, maximum, minimum, splat, sqrt, where
+from .holes import BLOCKED, mark_holes, unmark_wide_holes
 from .view import Estimate, View
 
-HOLE, BLOCKED = 0.0, -1.0  # in place of an inverse depth
 SPAN = 3  # pixels over which the slope at a hole's rim is taken, twice
-PAD = 2 * SPAN + 1
+PACES = 1.0, 2**0.5, 1.0, 2**0.5  # the length of a step along each line
 # The ends of a line are one surface if they differ by no more than NOISE standard deviations of a reading, plus a
 # TILT (a tangent) that their slopes do not explain, and at most by the share MAX_STEP.
 NOISE, TILT, MAX_STEP = 2.0, 2.0, 0.05
@@ -25,162 +30,196 @@ RELIEF = 0.15  # the expected error that each unit of distance from the rim adds
 WRONG_SIDE = 0.1  # the chance that a pixel belongs to another surface, over that surface's share of its surroundings
 
 
-def with_held(view: View, estimate: Estimate, blocked: Array) -> Estimate:
-    """Of the pixels that only earlier frames gave, the `blocked` go. The others are less sure than a reading."""
-    held = np.flatnonzero(np.isnan(view.depth) & (estimate.depth > 0))
-    estimate.depth.put(held[blocked.take(held)], np.nan)
+class Rim(NamedTuple):
+    """Where a walk from some pixels of a hole leaves it."""
 
-    def sigma() -> Depth:
-        sigmas = estimate.sigma()
-        sigmas.put(held, np.hypot(sigmas.take(held), view.sensor.spread(estimate.depth.take(held), view.unit)))
-        return sigmas
-
-    return replace(estimate, sigma=sigma)
+    steps: Vector
+    value: Vector  # not above 0 if it met no reading
+    slope: Vector  # for each step away from the hole
 
 
-def fill_holes(view: View, estimate: Estimate, blocked: Array, width: int) -> Estimate:
-    """The estimate with its holes of up to `width` pixels filled. The `blocked` pixels are missing, but no holes."""
-    shape = view.depth.shape
-    padded = np.full((shape[0] + 2 * PAD, shape[1] + 2 * PAD), BLOCKED, np.float32)
-    inverse = padded[PAD:-PAD, PAD:-PAD]
-    np.fmax(1 / estimate.depth, HOLE, out=inverse)
-    inverse[blocked] = BLOCKED
-    holes, stride, width = np.flatnonzero(padded == HOLE), padded.shape[1], min(width, max(shape))
-    offsets = np.array([1, stride - 1, stride, stride + 1])
-    steps, narrow = _measure(padded.ravel(), holes, offsets, width)
-    holes, steps = holes[narrow], steps.compress(narrow, axis=0)
-    # The noise is taken at the depth of the first rim that each pixel finds.
-    rim = np.fmax(padded.take(holes + steps[:, 0]), padded.take(holes - steps[:, 4]))
-    rim = np.where(rim > 0, rim, 1)
-    noise = (view.sensor.spread(1 / rim, view.unit) * rim).astype(np.float32)
-    values, errors = _interpolate(padded.ravel(), holes, offsets, steps, noise, 1 / view.camera.fx, width)
-    holes, values, errors = (each[values > 0] for each in (holes, values, errors))
-    padded.put(holes, values)
-    _relax(padded.ravel(), holes, stride)
-    at, depths, filled = holes - PAD * stride - PAD, 1 / padded.take(holes), estimate.depth.copy()
-    at -= at // stride * (2 * PAD)
-    filled.put(at, depths)
-
-    def sigma() -> Depth:
-        # No filled pixel is surer than a raw reading, as nothing was read there.
-        sigmas = estimate.sigma()
-        sigmas.put(at, np.hypot(view.sensor.spread(depths, view.unit), errors * depths))
-        return sigmas
-
-    return replace(estimate, depth=filled, sigma=sigma)
+class Line(NamedTuple):
+    ahead: Rim
+    behind: Rim
+    value: Vector
+    weight: Vector  # 0 if its ends are not of one surface
 
 
-@kernel
-def _measure(inverse: Array, holes: Array, offsets: Array, width: int) -> tuple[Array, Array]:
-    """For each hole pixel: the steps to the rim along each offset and then against it, and whether its hole is narrow.
+class Filler:
+    """For images of one shape."""
 
-    A hole is wide where all four lines are longer than `width`, and from there out to its rim.
-    """
-    count = len(holes)
-    place, steps = np.empty(len(inverse), np.int32), np.empty((count, 8), np.int16)
-    from_wide = np.empty(count, np.int32)
-    for k in range(count):
-        place[holes[k]] = k
-        for line in range(4):
-            before = holes[k] - offsets[line]
-            steps[k, 4 + line] = steps[place[before], 4 + line] + 1 if inverse[before] == HOLE else 1
-    for k in range(count - 1, -1, -1):
-        distance, shortest = width, np.inf
-        for line in range(4):
-            after = holes[k] + offsets[line]
-            steps[k, line] = 1
-            if inverse[after] == HOLE:
-                steps[k, line] += steps[place[after], line]
-                distance = min(distance, from_wide[place[after]] + 1)
-            shortest = min(shortest, (steps[k, line] + steps[k, 4 + line] - 1) * _pace(line))
-        from_wide[k] = 0 if shortest > width else distance
-    for k in range(count):
-        for line in range(4):
-            if steps[k, 4 + line] > 1:
-                from_wide[k] = min(from_wide[k], from_wide[place[holes[k] - offsets[line]]] + 1)
-    return steps, from_wide >= min(width, width // 2 + 3)
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._layout = layout_of(shape, 2 * SPAN + WIDTH + 1)
+        self._inverse, self._errors = new_images(self._layout, 2)
+        self._inverse[:] = BLOCKED
+        self._is_hole = np.zeros(self._inverse.size, bool)
+
+    def fill(self, view: View, estimate: Estimate, width: int) -> Estimate:
+        """The estimate, whose depth gets its holes of up to `width` pixels filled."""
+        layout, depth = self._layout, estimate.depth
+        width = min(width, max(depth.shape))
+        mark_holes(depth, *view.given.arguments, layout, self._inverse, self._is_hole)
+        unmark_wide_holes(self._is_hole, layout, width)
+        starts = _interpolate(self._inverse, self._is_hole, layout, view.terms, 1 / view.camera.fx, width, self._errors)
+        places, depths, errors = _filled(self._inverse, self._errors, starts, layout)
+        depth.put(places, depths)
+
+        def sigma() -> Depth:
+            # No filled pixel is surer than a raw reading, as nothing was read there.
+            sigmas = estimate.sigma()
+            sigmas.put(places, np.hypot(view.sensor.spread(depths, view.unit), errors * depths))
+            return sigmas
+
+        return replace(estimate, sigma=sigma)
+
+
+@lean_kernel
+def _walk(inverse: Array, at: int, offset: int, wanted: Vector, most: int) -> Rim:
+    steps = value = middle = far = splat(0.0)
+    for step in range(most):
+        at += offset
+        steps += wanted
+        met = load(inverse, at)
+        value = where(wanted, met, value)
+        middle = where(wanted, load(inverse, at + SPAN * offset), middle)
+        far = where(wanted, load(inverse, at + 2 * SPAN * offset), far)
+        wanted = where(absolute(met), 0.0, wanted)
+        if step % 4 == 3 and not any_lane(wanted):  # seldom, as this branch cannot be foreseen
+            break
+    # The gentler of two slopes, so that an edge close by is not taken for one.
+    first = middle - value
+    second = far - middle
+    gentler = where(minimum(far, absolute(first) - absolute(second)), second, first)
+    return Rim(steps, value, where(middle, gentler * (1 / SPAN), 0.0))
+
+
+@lean_kernel
+def _tolerance(noise: Vector, pixel: float, length: Vector) -> Vector:
+    return minimum(noise * NOISE + length * (TILT * pixel), MAX_STEP)
+
+
+@lean_kernel
+def _line(ahead: Rim, behind: Rim, pace: float, noise: Vector, pixel: float, width: int) -> Line:
+    """Its ends are one surface if they are level, or if each one's slope leads to the other."""
+    steps = ahead.steps + behind.steps
+    lower = minimum(ahead.value, behind.value)
+    rise = ahead.value - behind.value
+    off_slopes = maximum(absolute(rise + behind.slope * steps), absolute(rise - ahead.slope * steps))
+    fits = _tolerance(noise, pixel, steps * pace) * lower - minimum(absolute(rise), off_slopes)
+    fits = minimum(fits, (width + 0.01) - (steps - 1.0) * pace)
+    value = behind.value + rise * behind.steps / steps
+    weight = steps / (ahead.steps * behind.steps * pace)  # a random walk's, tied at both ends
+    return Line(ahead, behind, value, where(fits, weight, 0.0))
+
+
+@lean_kernel
+def _decide(lines: tuple[Line, Line, Line, Line], noise: Vector, pixel: float) -> tuple[Vector, Vector]:
+    """Each pixel's inverse depth, or 0; and the share of it that it may be off by."""
+    best = most = splat(0.0)
+    for line in lines:
+        best = where(line.weight - most, line.value, best)
+        most = maximum(line.weight, most)
+    of_best = 1.0 / best
+    total = mean = squares = support = dissent = jumps = splat(0.0)
+    for k, line in enumerate(lines):
+        share = line.value * of_best - 1.0
+        weight = where(MAX_STEP / 2 - absolute(share), line.weight, 0.0)
+        total += weight
+        mean += where(weight, weight * share, 0.0)
+        squares += where(weight, weight * share * share, 0.0)
+        for rim in (line.ahead, line.behind):
+            distance = rim.steps * PACES[k]
+            nearness = 1.0 / distance
+            jump = rim.value * of_best - 1.0
+            agrees = maximum(_tolerance(noise, pixel, distance) - absolute(jump), weight)
+            support += where(agrees, nearness, 0.0)
+            against = where(agrees, 0.0, where(rim.value, nearness, 0.0))
+            dissent += against
+            jumps += against * jump * jump
+    relief = (RELIEF * pixel * 4) / total
+    error = sqrt(relief * relief + squares / total + jumps * WRONG_SIDE / (support + dissent))
+    is_filled = where(most, (support + dissent) * MAX_DISSENT - dissent, 0.0)
+    return where(is_filled, best * (1.0 + mean / total), 0.0), error
 
 
 @kernel
 def _interpolate(
-    inverse: Array, holes: Array, offsets: Array, steps: Array, noise: Array, pixel: float, width: int
-) -> tuple[Array, Array]:
-    """Each pixel's inverse depth, or 0, and the share of it that it may be off by. `pixel` is one's angle."""
-    values, errors = np.zeros(len(holes), np.float32), np.zeros(len(holes), np.float32)
-    lines, weights = np.empty(4), np.empty(4)
-    for k in range(len(holes)):
-        at, best = holes[k], 0
-        for line in range(4):
-            ahead, behind, offset = steps[k, line], steps[k, 4 + line], offsets[line]
-            length, weights[line] = (ahead + behind) * _pace(line), 0
-            tolerance = min(NOISE * noise[k] + TILT * pixel * length, MAX_STEP)
-            start, end = at - behind * offset, at + ahead * offset
-            if length - _pace(line) <= width and _one_surface(inverse, start, offset, ahead + behind, tolerance):
-                lines[line] = (inverse[start] * ahead + inverse[end] * behind) / (ahead + behind)
-                weights[line] = (ahead + behind) / (ahead * behind * _pace(line))  # a random walk's, tied at both ends
-                best = line if weights[line] > weights[best] else best
-        if weights[best] == 0:
-            continue
-        total = mean = squares = support = dissent = jumps = 0.0
-        for line in range(4):
-            share = lines[line] / lines[best] - 1
-            agrees = weights[line] > 0 and abs(share) < MAX_STEP / 2
-            if agrees:
-                total += weights[line]
-                mean += weights[line] * share
-                squares += weights[line] * share**2
-            for side in range(2):
-                count = steps[k, line + 4 * side]
-                end, distance = inverse[at + (1 - 2 * side) * count * offsets[line]], count * _pace(line)
-                jump = end / lines[best] - 1
-                if agrees or abs(jump) < min(NOISE * noise[k] + TILT * pixel * distance, MAX_STEP):
-                    support += 1 / distance
-                elif end > 0:
-                    dissent += 1 / distance
-                    jumps += jump**2 / distance
-        if dissent <= MAX_DISSENT * (support + dissent):
-            values[k] = lines[best] * (1 + mean / total)
-            relief = RELIEF * pixel * 4 / total
-            errors[k] = np.sqrt(relief**2 + squares / total + WRONG_SIDE * jumps / (support + dissent))
-    return values, errors
+    inverse: Array, wanted: Array, layout: Layout, terms: Terms, pixel: float, width: int, errors: Array
+) -> Array:
+    """Fills `inverse`, and gives where the vectors start in which `errors` is above 0 for the filled pixels."""
+    image = Image(inverse, *layout)
+    east, south = 1, image.pitch
+    starts = np.empty(image.height * (image.width // WIDTH + 1), np.int64)
+    values = np.empty((len(starts), WIDTH), np.float32)
+    count = 0
+    for row in range(image.height):
+        first = image.origin + row * south
+        for at in range(first, first + image.width, WIDTH):
+            lanes = load_flags(wanted, at)
+            if not any_lane(lanes):
+                continue
+            ahead = (
+                _walk(inverse, at, east, lanes, width),
+                _walk(inverse, at, south - east, lanes, width),
+                _walk(inverse, at, south, lanes, width),
+                _walk(inverse, at, south + east, lanes, width),
+            )
+            behind = (
+                _walk(inverse, at, -east, lanes, width),
+                _walk(inverse, at, east - south, lanes, width),
+                _walk(inverse, at, -south, lanes, width),
+                _walk(inverse, at, -south - east, lanes, width),
+            )
+            nearest = splat(1e-3)
+            for k in range(4):
+                nearest = maximum(nearest, maximum(ahead[k].value, behind[k].value))
+            noise = sqrt(variance_at(terms, nearest, splat(1.0))) / nearest
+            lines = (
+                _line(ahead[0], behind[0], PACES[0], noise, pixel, width),
+                _line(ahead[1], behind[1], PACES[1], noise, pixel, width),
+                _line(ahead[2], behind[2], PACES[2], noise, pixel, width),
+                _line(ahead[3], behind[3], PACES[3], noise, pixel, width),
+            )
+            value, error = _decide(lines, noise, pixel)
+            if any_lane(value):
+                store(values, count * WIDTH, value)
+                store(errors, at, where(value, error, 0.0))
+                starts[count] = at
+                count += 1
+    for k in range(count):  # only now, as the walks must not end at them
+        store(inverse, starts[k], load(inverse, starts[k]) + load(values, k * WIDTH))
+    _relax(inverse, errors, starts[:count], south)
+    return starts[:count]
 
 
-@kernel
-def _relax(inverse: Array, filled: Array, stride: int) -> None:
+@lean_kernel
+def _relax(inverse: Array, is_filled: Array, starts: Array, pitch: int) -> None:
     """Even out the streaks that the lines leave. Only opposite neighbours are averaged, which keeps planes."""
     for _ in range(SWEEPS):
-        for k in range(len(filled)):
-            at = filled[k]
-            w, pull = inverse[at], np.float32(0)
-            for offset in (1, stride):
-                before, after = inverse[at - offset] - w, inverse[at + offset] - w
-                pull += before + after if max(abs(before), abs(after)) < np.float32(MAX_STEP) * w else np.float32(0)
-            inverse[at] = w + pull * np.float32(0.25)
-
-
-@lean_kernel
-def _one_surface(inverse: Array, start: int, offset: int, count: int, tolerance: float) -> bool:
-    """Whether two rims are level, or each one's slope leads to the other."""
-    end = start + count * offset
-    if not (inverse[start] > 0 and inverse[end] > 0):
-        return False
-    rise, allowed = inverse[end] - inverse[start], tolerance * min(inverse[start], inverse[end])
-    if abs(rise) < allowed:
-        return True
-    before, after = -count * _slope(inverse, start, -offset), count * _slope(inverse, end, offset)
-    return max(abs(rise - before), abs(rise - after)) < allowed
-
-
-@lean_kernel
-def _slope(inverse: Array, at: int, offset: int) -> float:
-    """Away from a rim. The gentler of two, so that an edge close by is not taken for a slope."""
-    middle, far = inverse[at + SPAN * offset], inverse[at + 2 * SPAN * offset]
-    first, second = middle - inverse[at], far - middle
-    if middle <= 0:
-        return inverse[at + offset] - inverse[at] if inverse[at + offset] > 0 else 0.0
-    return (second if far > 0 and abs(second) < abs(first) else first) / SPAN
+        for k in range(len(starts)):
+            at = starts[k]
+            w = load(inverse, at)
+            pull = splat(0.0)
+            for offset in (1, pitch):
+                before = load(inverse, at - offset) - w
+                after = load(inverse, at + offset) - w
+                pull += where(w * MAX_STEP - maximum(absolute(before), absolute(after)), before + after, 0.0)
+            store(inverse, at, where(load(is_filled, at), w + pull * 0.25, w))
 
 
 @kernel
-def _pace(line: int) -> float:
-    return 2**0.5 if line % 2 else 1.0
+def _filled(inverse: Array, errors: Array, starts: Array, layout: Layout) -> tuple[Array, Array, Array]:
+    """The flat places of the filled pixels, their depths, and their errors."""
+    image = Image(inverse, *layout)
+    places = np.empty(len(starts) * WIDTH, np.int64)
+    values = np.empty(len(places), np.float32)
+    kept = np.empty(len(places), np.float32)
+    count = 0
+    for start in starts:
+        row, column = divmod(start - image.origin, image.pitch)
+        for lane in range(min(WIDTH, image.width - column)):  # without a branch, which could not be foreseen
+            places[count] = row * image.width + column + lane
+            values[count] = inverse[start + lane]
+            kept[count] = errors[start + lane]
+            count += errors[start + lane] > 0
+    return places[:count], np.float32(1) / values[:count], kept[:count]

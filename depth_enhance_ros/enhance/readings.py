@@ -1,9 +1,11 @@
 """Raw depth arrays, checked and made fit for the solvers."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, Depth
+from ..common.arrays import Array, Depth, read_only
 from ..common.jit import kernel
 from ..common.limits import check_image_size
 from ..sensor.model import Sensor
@@ -33,30 +35,35 @@ def float_image(name: str, image: ArrayLike) -> Depth:
     if image.dtype.kind != "f":
         raise ValueError(f"{name} must hold metres as floats, not {image.dtype}; multiply it by the depth unit")
     check_image_size(image.shape[1], image.shape[0])
+    if image.dtype == np.float32:
+        return np.ascontiguousarray(image)
     with np.errstate(over="ignore", invalid="ignore"):
-        return without_saturated(np.ascontiguousarray(image, np.float32))
+        return np.ascontiguousarray(image, np.float32)
 
 
-def without_saturated(depth: Depth) -> Depth:
-    """With NaN where a 16-bit image had 65535 before it was turned into metres. That would be a wall at 65.535 m."""
-    bits = depth.reshape(-1).view(np.int32)
-    bits.flags.writeable = False  # or numba would compile the kernel for each of the two kinds
-    farthest = float(np.int32(_largest_finite(bits)).view(np.float32))
+def saturated_depth(depth: Depth) -> float:
+    """What a 16-bit image's 65535 became in metres, or infinity if it had none. That would be a wall at 65.535 m."""
+    farthest = _largest_finite(read_only(depth).reshape(-1).view(np.int32))
     for per_metre in UNITS_PER_METRE:
         if abs(farthest * per_metre - SATURATED) < 0.05:
             # 65535 of TUM's units are 13.107 m, which in an image of millimetres is a reading like any other.
             is_a_reading = per_metre == 5000 and _are_whole(depth[depth > 0], MILLIMETRE)
-            return depth if is_a_reading else np.where(depth == np.float32(farthest), np.float32(np.nan), depth)
-    return depth
+            return math.inf if is_a_reading else farthest
+    return math.inf
+
+
+def without_saturated(depth: Depth) -> Depth:
+    saturated = saturated_depth(depth)
+    return depth if saturated == math.inf else np.where(depth == np.float32(saturated), np.float32(np.nan), depth)
 
 
 @kernel
-def _largest_finite(bits: Array) -> int:
+def _largest_finite(bits: Array) -> float:
     """Positive floats have the order of their bits, and a loop over those is vectorised in spite of NaN."""
     largest = np.int32(0)
     for k in range(len(bits)):
         largest = max(largest, bits[k] if bits[k] < INFINITY_BITS else np.int32(0))
-    return largest  # type: ignore[return-value]
+    return float(np.int32(largest).view(np.float32))
 
 
 def amplitude_image(name: str, image: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -66,12 +73,6 @@ def amplitude_image(name: str, image: ArrayLike, shape: tuple[int, ...]) -> Arra
         raise ValueError(f"{name} must hold numbers in the depth's shape {shape}, not {image.dtype} in {image.shape}")
     with np.errstate(over="ignore", invalid="ignore"):
         return np.ascontiguousarray(image, np.float32)
-
-
-def out_of_range(image: ArrayLike, sensor: Sensor) -> Array:
-    """The pixels that are missing though the camera did tell of them: infinities, and readings outside the range."""
-    image = np.ma.filled(image, 0)
-    return (image > sensor.max_depth) | (image == -np.inf) | ((image > 0) & (image < sensor.min_depth))
 
 
 def surfaces(depth: Array, sensor: Sensor) -> Array:

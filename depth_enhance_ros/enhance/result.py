@@ -36,6 +36,14 @@ class Result:
         return self._sigmas.get(index)
 
     @property
+    def phantom_shares(self) -> list[float | Any]:
+        """The share of each camera's readings that was left out as phantoms."""
+        shares = {
+            view.index: self._estimates[view.index].phantoms / max(view.given.readings, 1) for view in self._views
+        }
+        return [shares.get(index) for index in range(len(self.depths))]
+
+    @property
     def sigmas(self) -> list[Depth | Any]:
         return [self.sigma(index) for index in range(len(self.depths))]
 

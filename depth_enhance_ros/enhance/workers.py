@@ -1,4 +1,4 @@
-"""Plain threads for kernels that release the GIL."""
+"""Plain threads that take a camera each, for kernels that release the GIL."""
 
 import ctypes
 import os
@@ -7,11 +7,10 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
-MAX_PARTS, MIN_PART = 4, 4  # more or smaller parts of one image cost more to hand out than they save
 _LIBC = ctypes.PyDLL(None) if sys.platform == "linux" else None
 
 
@@ -31,25 +30,6 @@ class Workers:
         self.count = count or core_count()
         self._pools: dict[int, ThreadPoolExecutor] = {}  # by process, as a forked child has none of the threads
         self._thread = threading.local()
-        self._teams: dict[tuple[int, int], Workers] = {}
-
-    def share(self, function: Callable[[Item, "Workers"], Output], items: Sequence[Item]) -> list[Output]:
-        """Like `map`, and each call gets its share of the threads to split its own work among."""
-        if len(items) == 1:
-            return [function(items[0], self)]
-        size = max(self.count // len(items), 1)
-        for k in range(len(items)):
-            if (k, size) not in self._teams:
-                self._teams[k, size] = Workers(size)
-        return self.map(lambda k: function(items[k], self._teams[k, size]), range(len(items)))
-
-    def split(self, function: Callable[[int, int], object], count: int) -> None:
-        """Call `function(first, last)` on ranges that together make up range(count)."""
-        parts = max(min(self.count, MAX_PARTS, count // MIN_PART), 1)
-        if parts == 1:
-            function(0, count)
-        else:
-            self.map(lambda k: function(count * k // parts, count * (k + 1) // parts), range(parts))
 
     def map(self, function: Callable[[Item], Output], items: Sequence[Item]) -> list[Output]:
         lanes = min(self.count, len(items))
@@ -79,4 +59,17 @@ class Workers:
         return [outputs[index % lanes][index // lanes] for index in range(len(items))]
 
 
-ALONE = Workers(1)
+class Scratch(threading.local, Generic[Output]):
+    """Working memory that cameras of one size share, as a thread works on only one of them at a time."""
+
+    def __init__(self, make: Callable[..., Output], cameras: int) -> None:
+        self._make = make
+        self._most = cameras
+        self._made: dict[tuple[Any, ...], Output] = {}
+
+    def get(self, *arguments: Any) -> Output:
+        if arguments not in self._made:
+            if len(self._made) >= self._most:  # a camera has changed its mode
+                self._made.clear()
+            self._made[arguments] = self._make(*arguments)
+        return self._made[arguments]

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
+from ..common.arrays import Array, Depth, read_only
 from ..common.jit import kernel
 from ..simd.memory import load, prefetch, store
 from ..simd.padded import Layout, aligned, layout_of, new_images
 from ..simd.vector import WIDTH, Vector, absolute, arange, floor, lane_sum, splat, where
-from .sparse import densify, is_sparse
+from .glance import Glance, glance
+from .sparse import densify
 from .variogram import BORDER
 
 FARTHEST = float(np.finfo(np.float32).max)
@@ -22,16 +23,17 @@ class InverseDepth:
         self.image: Array = aligned(0)
         self.depth: Depth = aligned(0, 0)  # what it was made from, with NaN for missing
         self.density = 1.0  # the share of its pixels that are readings
+        self.glance = Glance(False, 0.0, 0.0)  # before any interpolation
 
     def load(self, depth: Depth, near: float = 1e-6, far: float = FARTHEST) -> tuple[int, int]:
         """From a contiguous image. Gives the number of readings from `near` to `far`, and of finite ones beyond."""
         if self.layout[:2] != depth.shape:
             self.layout, self.depth = layout_of(depth.shape, BORDER), aligned(*depth.shape)
             (self.image,) = new_images(self.layout, 1)
-        source = depth.view()
-        source.flags.writeable = False  # or numba would compile the kernel for each of the two kinds
+        source = read_only(depth)
         counts = _invert(source, np.float32(near), np.float32(min(far, FARTHEST)), self.depth, self.image, self.layout)
-        self.density = densify(self.image, self.layout) if is_sparse(self.image, self.layout) else 1.0
+        self.glance = glance(self.image, self.layout)
+        self.density = densify(self.image, self.layout) if self.glance.is_sparse else 1.0
         return counts
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common.arrays import Depth
+from ..common.arrays import Array, Depth
 from ..sensor.quantizers import Quantizer, UniformQuantizer
 from .levels import FINEST, fit_levels
 
@@ -11,8 +11,7 @@ MIN_LEVELS, COMMON = 5, 6  # that must show; and the samples on one that make it
 WIDEST = {"disparity": 0.12, "log": 0.02, "uniform": 0.02}  # share of the depth; wider gaps are the scene's
 CLEAR = {"disparity": 1.3, "log": 2.0, "uniform": 1.3}  # units that a step must span to be told from a unit
 ON_LEVELS = 0.8  # of the readings must have no other value within half a step
-# A noise-free floor has one depth for each row, but unlike a staircase it has no corners.
-MIN_CORNERS = 0.005
+MIN_CORNERS = 0.3  # the share of the rises by a few steps at which the slope changes by a step
 
 
 def find_quantizer(depth: Depth, unit: float, known: Quantizer) -> Quantizer:
@@ -38,10 +37,22 @@ def find_quantizer(depth: Depth, unit: float, known: Quantizer) -> Quantizer:
     one_step = np.abs(gaps - steps[1:]) < 0.2 * steps[1:] + unit
     if counts[apart].sum() < ON_LEVELS * readings.size or quantizer.width(middle) > WIDEST[quantizer.kind] * middle:
         return none
-    step, corners = np.maximum(quantizer.width(readings), unit), 0.0
-    for reach in (1, 2, depth.shape[1], 2 * depth.shape[1]):  # two pixels, for sparse frames
-        bend = np.abs(flat.take(places - reach, mode="clip") + flat.take(places + reach, mode="clip") - 2 * readings)
-        corners = max(corners, float(np.mean((bend > 0.6 * step + unit / 2) & (bend < 3 * step))))
     if one_step.sum() < MIN_LEVELS - 1:
         return known
-    return quantizer if corners > MIN_CORNERS or np.median(steps) < 2 * unit else none
+    return quantizer if np.median(steps) < 2 * unit or _is_staircase(depth, places, quantizer, unit) else none
+
+
+def _is_staircase(depth: Depth, places: Array, quantizer: Quantizer, unit: float) -> bool:
+    """A noise-free floor has a level for each row. But it rises evenly, where steps alternate with flat treads."""
+    flat = depth.reshape(-1)
+    readings = flat[places]
+    step = np.maximum(quantizer.width(readings), unit)
+    rises = corners = 0
+    for reach in (1, 2, depth.shape[1], 2 * depth.shape[1]):  # two pixels, for sparse frames
+        before = readings - flat.take(places - reach, mode="clip")
+        after = flat.take(places + reach, mode="clip") - readings
+        rise = np.maximum(np.abs(before), np.abs(after))
+        is_rise = (rise > 0.6 * step) & (rise < 3.5 * step)
+        rises += int(is_rise.sum())
+        corners += int(np.sum(is_rise & (np.abs(after - before) > 0.6 * step + unit / 2)))
+    return corners > MIN_CORNERS * rises

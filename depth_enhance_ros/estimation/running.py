@@ -31,7 +31,8 @@ class RunningEstimate:
                 self._curve, self._means = NoiseCurve(), {}
             self._mean("excess", changing.log_excess, KEPT**3)
             self._mean("fixed", 1 - 4 ** (changing.log_share + changing.log_excess), KEPT)
-            self._mean("changing correlation", changing.correlation, KEPT**3)
+            of_changing = local.correlation if changing.correlation is None else changing.correlation
+            self._mean("changing correlation", of_changing, KEPT**3)
         # Less what the differences between frames show to be shape, or what one frame leaves in doubt.
         excess, unsure = self.latest("excess"), float(np.sqrt(local.weight).sum() / local.weight.sum()) - UNSURE
         self.taken_for_shape = 0.0 if fresh else max(excess, 2 * unsure)

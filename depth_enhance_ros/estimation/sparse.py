@@ -6,29 +6,8 @@ from ..common.arrays import Array
 from ..common.jit import kernel
 from ..simd.padded import Layout, pixels
 
-SPARSE = 0.3  # the share of valid pixels that lack the next one, along rows or columns, from which an image counts
-SAMPLES = 1200
 WIDEST = 16  # pixels between two readings that are interpolated
 EDGE = 0.04  # between readings that differ by this share and more, the nearer pixel is taken
-
-
-def is_sparse(image: Array, layout: Layout) -> bool:
-    height, width, pitch, origin = layout
-    # A prime stride meets every phase of a pattern.
-    stride = next((each for each in (257, 251, 61, 13) if each * SAMPLES < height * width and pitch % each), 1)
-    known, lacks_east, lacks_south = _count_gaps(image, origin, origin + height * pitch, pitch, stride)
-    return min(height, width) > WIDEST and max(lacks_east, lacks_south) > SPARSE * known + 2
-
-
-@kernel
-def _count_gaps(image: Array, start: int, end: int, pitch: int, stride: int) -> tuple[int, int, int]:
-    known = lacks_east = lacks_south = 0
-    for at in range(start, end, stride):
-        if image[at] > 0:
-            known += 1
-            lacks_east += image[at + 1] == 0
-            lacks_south += image[at + pitch] == 0
-    return known, lacks_east, lacks_south
 
 
 def densify(image: Array, layout: Layout) -> float:

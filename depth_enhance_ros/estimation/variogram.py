@@ -38,6 +38,11 @@ def levels_at(tiles: Array, lag: int) -> Array:
     return (tiles[..., FIRST_LAG + (lag + 1) * PER_LAG - 1] > 0) * 2 ** (logs - GAUSSIAN_MEAN) / 6**0.5
 
 
+def tile_floors(tiles: Array) -> Array:
+    """log2 of the standard deviation of each tile's rounding, in inverse depth."""
+    return tiles[..., LEVEL] + tiles[..., ROUNDING] + np.log2(ROUNDING_OVER_FLOOR)
+
+
 def quiet_level(levels: Array) -> float:
     """That of the quietest quarter of the tiles."""
     levels = np.sort(levels[levels > 0])

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..sensor.model import Sensor
 from ..sensor.simulate import corrupt
 from .contenders import CONTENDERS, ours
 from .measures import CloudError, rmse
+from .phantoms import phantom_figures
 from .scenes import Scene
 
 
@@ -23,6 +24,7 @@ class Score:
     c2c: float  # in 1e-3
     c2p: float  # in 1e-5
     rmse_mm: float | None  # None for methods that give a cloud but no images
+    phantom_cells: float | None  # likewise; of the left view
     time_ms: float
 
 
@@ -59,22 +61,27 @@ def compare(
         views = output if isinstance(output, list) else []
         c2c, c2p = error(cloud_of(scene.rig, dict(enumerate(views))) if views else np.asarray(output))
         depth, millimetres = (views[0], 1000 * rmse(views, scene.truth)) if views else (None, None)
-        yield Score(scene.name, method, 1e3 * c2c, 1e5 * c2p, millimetres, elapsed), depth
+        phantoms = None
+        if depth is not None:
+            phantoms = phantom_figures(scene.rig.cameras[0], noisy[0], depth, scene.truth[0])["phantom_cells"]
+        yield Score(scene.name, method, 1e3 * c2c, 1e5 * c2p, millimetres, phantoms, elapsed), depth
 
 
 def means(scores: Sequence[Score]) -> list[Score]:
     rows = []
     for method in dict.fromkeys(score.method for score in scores):
-        values = [(each.c2c, each.c2p, each.rmse_mm, each.time_ms) for each in scores if each.method == method]
-        c2c, c2p, millimetres, elapsed = np.mean(np.array(values, float), axis=0).tolist()
-        rows.append(Score("mean", method, c2c, c2p, None if np.isnan(millimetres) else millimetres, elapsed))
+        values = [astuple(each)[2:] for each in scores if each.method == method]
+        mean = np.mean(np.array(values, float), axis=0).tolist()
+        rows.append(Score("mean", method, *(None if np.isnan(each) else each for each in mean)))  # type: ignore[arg-type]
     return rows
 
 
 def table(scores: Sequence[Score]) -> str:
-    lines = [f"{'scene':14}{'method':14}{'C2C (1e-3)':>12}{'C2P (1e-5)':>12}{'RMSE (mm)':>12}{'time (ms)':>12}"]
+    titles = "C2C (1e-3)", "C2P (1e-5)", "RMSE (mm)", "phantoms", "time (ms)"
+    lines = [f"{'scene':14}{'method':14}" + "".join(f"{title:>12}" for title in titles)]
     for each in scores:
         millimetres = "-" if each.rmse_mm is None else f"{each.rmse_mm:.2f}"
-        figures = f"{each.c2c:12.2f}{each.c2p:12.2f}{millimetres:>12}{each.time_ms:12.0f}"
+        phantoms = "-" if each.phantom_cells is None else f"{each.phantom_cells:.0f}"
+        figures = f"{each.c2c:12.2f}{each.c2p:12.2f}{millimetres:>12}{phantoms:>12}{each.time_ms:12.0f}"
         lines.append(f"{each.scene:13} {each.method:14}{figures}")
     return "\n".join(lines)

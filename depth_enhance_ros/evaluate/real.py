@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 from ..common.arrays import Array, Depth
 from ..geometry.camera import Camera
 from ..geometry.cloud import back_project
+from .phantoms import phantom_figures
 
 Filter = Callable[[Depth], Depth]  # of one camera, frame after frame
 Figures = dict[str, float]
@@ -38,7 +39,10 @@ def _normals(camera: Camera, depth: Depth) -> Array:
 
 
 def truth_errors(camera: Camera, raw: Depth, filtered: Depth, truth: Depth) -> Figures:
-    """Mean absolute errors of depth, less its bias, and of normals. A pixel that a filter drops keeps its reading."""
+    """Mean absolute errors of depth, less its bias, and of normals, and phantoms.
+
+    In the errors, a pixel that a filter drops keeps its reading.
+    """
     compared = np.abs(raw - truth) < MATCHED * truth
     if not compared.any():
         raise ValueError(f"no reading is within {MATCHED:.0%} of the truth; check depth_unit_m and truth_unit_m")
@@ -50,7 +54,7 @@ def truth_errors(camera: Camera, raw: Depth, filtered: Depth, truth: Depth) -> F
     return {
         "shape_mm": 1000 * float(np.mean(np.abs(error[compared] - sums / counts))),
         "normal_deg": float(np.degrees(np.nanmean(angles))),
-    }
+    } | phantom_figures(camera, raw, filtered, truth)
 
 
 def against_truth(

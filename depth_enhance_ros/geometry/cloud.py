@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
+from ..common.arrays import Array, Depth, read_only
 from ..common.jit import kernel
 from .camera import Camera, rays
 
@@ -48,13 +48,6 @@ def joint_cloud(cameras: Sequence[Camera], depths: Sequence[Depth | None], poses
         if depth is not None:
             count += write_points(points[count:], camera, depth, pose)
     return points[:count]
-
-
-def read_only(table: Array) -> Array:
-    """Always contiguous and read-only, so that a kernel vectorises and is compiled once."""
-    view = np.ascontiguousarray(table, np.float32).view()
-    view.flags.writeable = False
-    return view
 
 
 @kernel

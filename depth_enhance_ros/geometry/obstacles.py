@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
+from ..common.arrays import Array, Depth, read_only
 from ..common.jit import kernel, lean_kernel
+from ..sensor.model import Sensor
 from .camera import Camera, rays
 from .cells import ray_at
-from .cloud import read_only
 from .ground import Ground
+from .strays import JOINED
 
 SIGMAS = 4.5  # by which a point must be clear of the ground
-SURE = 0.05  # a height, as a share of the depth, that counts whatever its sigma. Thin things have a large one
+SURE, TYPICAL = 3.2, 1.5  # raw sigmas that count as clear whatever a point's own sigma; and the metres at which they do
 DROP_REACH, LEAST_DROP = 4, 8  # cells to each side, and how many of those must fall. Glints and mismatches are fewer
 MIRRORING = 3.6  # metres away, a polished floor can seem to sink by a metre. That goes with the distance's fourth power
-APART = 0.04  # the share by which the depths of two things differ
 
 # Shares of the camera's height. What reaches in between these stays in view as the robot nears it.
 LOW, HIGH = 0.75, 1.25
@@ -24,6 +24,24 @@ NEAR_COLUMNS = 2  # to each side, that belong to one thing
 COLUMNS = 256  # a side, around the camera
 
 Single = Any  # a float32. A double among them would halve the speed of a loop
+
+
+def bounded_sigma(depth: Depth, sigma: Depth, sensor: Sensor) -> Depth:
+    """For finding the ground and obstacles. A small thing has a large sigma, as it may be noise, but must be marked.
+
+    The bound rises faster than the sensor's noise, since a far floor is seen at a slant.
+    """
+    factor = np.float32(SURE / SIGMAS * sensor.spread(TYPICAL) / TYPICAL**3)
+    out = np.empty(depth.shape, np.float32)
+    _bound(depth.reshape(-1), sigma.reshape(-1), factor, out.reshape(-1))
+    return out
+
+
+@kernel
+def _bound(depth: Array, sigma: Array, factor: Single, out: Array) -> None:
+    for k in range(len(out)):
+        most = factor * depth[k] * depth[k] * depth[k]
+        out[k] = most if most < sigma[k] else sigma[k]
 
 
 def obstacle_depth(
@@ -70,7 +88,7 @@ def _find_drops(
             squared_distance = (camera_height / rise) ** 2 * (x * x + y * y + 1) - camera_height**2
             drops[i, j] = max(drop, (squared_distance / MIRRORING**2) ** 2)
             end = farthest if raw[v, u] == np.inf else depth[v, u]
-            falls = _is_clear(-(rise * end + camera_height), drops[i, j], sigma[v, u], rise, end)
+            falls = _is_clear(-(rise * end + camera_height), drops[i, j], sigma[v, u], rise)
             fallen[i + 1, j + 1] = falls + fallen[i, j + 1] + fallen[i + 1, j] - fallen[i, j]
     for i in range(rows):
         above, below = fallen[max(i - DROP_REACH, 0)], fallen[min(i + DROP_REACH + 1, rows)]
@@ -115,13 +133,13 @@ def _mark(
             depths, errors, readings, marks = depth[v], sigma[v], raw[v], out[v]
             for u in range(width):
                 rise = along_x[u] * xs[u] + along_y[u] * ys[u] + along_z[u]
-                stands = _is_clear(rise * depths[u] + camera_height[u], least, errors[u], rise, depths[u])
+                stands = _is_clear(rise * depths[u] + camera_height[u], least, errors[u], rise)
                 marks[u] = depths[u] if stands else np.float32(np.nan)
             for u in range(width if has_drops else 0):
                 rise = along_x[u] * xs[u] + along_y[u] * ys[u] + along_z[u]
                 z, mark = depths[u], marks[u]
                 end = farthest if readings[u] == np.inf else z
-                falls = _is_clear(-(rise * end + camera_height[u]), drop[u], errors[u], rise, end)
+                falls = _is_clear(-(rise * end + camera_height[u]), drop[u], errors[u], rise)
                 marks[u] = -camera_height[u] / rise if falls else mark
 
 
@@ -134,10 +152,10 @@ def _spread(values: Array, cell: int, out: Array) -> None:
 
 
 @lean_kernel
-def _is_clear(height: Single, least: Single, sigma: Single, rise: Single, depth: Single) -> bool:
+def _is_clear(height: Single, least: Single, sigma: Single, rise: Single) -> bool:
     """Whether a height is `least` or more, and more than the error along its ray can make."""
-    noise, sure = np.float32(SIGMAS) * abs(rise) * sigma, np.float32(SURE) * depth
-    return (height >= least) & ((height >= noise) | (height >= sure))
+    noise = np.float32(SIGMAS) * abs(rise) * sigma
+    return (height >= least) & (not height < noise)  # a ray without an end has no sigma
 
 
 @kernel
@@ -163,7 +181,7 @@ def thin_out(depth: Depth, stride: int, near: float, far: float) -> None:
                         farthest, farthest_at = z, (v, u)
             if nearest < np.inf:
                 depth[nearest_at] = nearest
-            if farthest > nearest * (1 + APART):
+            if farthest > nearest * (1 + JOINED):
                 depth[farthest_at] = farthest
 
 

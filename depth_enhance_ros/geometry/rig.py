@@ -13,6 +13,7 @@ from .camera import Camera
 from .cloud import joint_cloud
 from .poses import relative_pose
 
+IDENTITY = np.eye(4)
 MIN_BASELINE, MAX_BASELINE = 0.001, 10.0
 MAX_SPAN = 30.0  # metres between any two cameras; more is taken for millimetres
 
@@ -104,10 +105,10 @@ def check_pose(matrix: ArrayLike, name: str = "left_from_right", farthest: float
         raise ValueError(f"{name} must be a 4x4 matrix of numbers: {error}") from error
     if pose.shape != (4, 4) or not np.isfinite(pose).all():
         raise ValueError(f"{name} must be a 4x4 matrix of finite numbers, not {pose.tolist()}")
-    if not np.allclose(pose[3], (0, 0, 0, 1), atol=1e-6):
+    if np.abs(pose[3] - IDENTITY[3]).max() > 1e-5:
         raise ValueError(f"the last row of {name} must be 0 0 0 1, not {pose[3]}; is it transposed?")
     rotation = pose[:3, :3]
-    if not np.allclose(rotation @ rotation.T, np.eye(3), atol=5e-3) or np.linalg.det(rotation) < 0:
+    if np.abs(rotation @ rotation.T - IDENTITY[:3, :3]).max() > 5e-3 or np.linalg.det(rotation) < 0:
         raise ValueError(f"the upper left 3x3 of {name} is not a rotation: it scales, shears or mirrors")
     if (distance := np.linalg.norm(pose[:3, 3])) > farthest:
         raise ValueError(f"{name} puts the cameras {distance:g} m apart; give its translation in metres")

@@ -1,13 +1,11 @@
-"""Pixels that belong to no surface: speckles, and flying pixels between the two sides of an edge."""
+"""Speckles: small patches that are joined to no other surface."""
 
 import numpy as np
 
-from ..common.arrays import Array, Depth
-from ..common.jit import kernel, lean_kernel
+from ..common.arrays import Depth
+from ..common.jit import kernel
 
 JOINED = 0.04  # neighbours whose depths differ by less than this share are one surface
-STEEP = 8.0  # tangent of the angle from facing the camera past which a pixel may be flying: 83 degrees
-FLOOR_SPAN = 6  # a steep slope that goes on this many pixels to both sides is a surface seen edge-on
 
 
 @kernel
@@ -31,32 +29,3 @@ def remove_speckles(depth: Depth, size: int) -> Depth:
             for k in range(found if found <= size else 0):
                 out[queue[k, 0], queue[k, 1]] = np.nan
     return out
-
-
-@kernel
-def remove_flying(depth: Depth, focal: float) -> Depth:
-    """A copy without the pixels that hang between a nearer and a farther neighbour, far from both."""
-    out = depth.copy()
-    for v in range(depth.shape[0]):
-        for u in range(depth.shape[1]):
-            if _hangs(depth, v, u, 0, 1, STEEP / focal) or _hangs(depth, v, u, 1, 0, STEEP / focal):
-                out[v, u] = np.nan
-    return out
-
-
-@lean_kernel
-def _hangs(depth: Array, v: int, u: int, dv: int, du: int, gap: float) -> bool:
-    z, before, after = depth[v, u], _at(depth, v - dv, u - du), _at(depth, v + dv, u + du)
-    if not ((z - before) * (after - z) > 0 and min(abs(z - before), abs(after - z)) > gap * z):
-        return False
-    # Inverse depth is linear on a plane, so a floor keeps up its slope on at least one side.
-    slope = (1 / after - 1 / before) / 2
-    for span in (-FLOOR_SPAN, FLOOR_SPAN):
-        if abs((1 / _at(depth, v + span * dv, u + span * du) - 1 / z) / (span * slope) - 1) < 0.3:
-            return False
-    return True
-
-
-@lean_kernel
-def _at(depth: Array, v: int, u: int) -> float:
-    return depth[v, u] if 0 <= v < depth.shape[0] and 0 <= u < depth.shape[1] else np.nan

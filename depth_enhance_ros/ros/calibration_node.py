@@ -49,9 +49,6 @@ class CalibrationSettings(InputSettings):
     distance: float = setting(
         0.0, "Measured metres to the middle of the view for ~/capture; 0 is unknown", span=(0, 100)
     )
-    distorted: str = setting(
-        "auto", "Whether the lens still distorts the depth; auto goes by the topic", choices=("auto", "true", "false")
-    )
 
 
 class CalibrationNode(BaseNode):

@@ -85,7 +85,7 @@ class EnhanceNode(BaseNode):
     def _follow(self, settings: Settings) -> None:
         """Suit the timer and the subscriptions to the settings."""
         self._expiry.timer_period_ns = round(SECOND * min(max(settings.max_wait / 10, 0.02), CHECK_PERIOD))
-        needed = settings.cloud_frame or settings.cloud_color or settings.names[1:]
+        needed = settings.temporal or settings.cloud_frame or settings.cloud_color or settings.names[1:]
         if needed and not (self._transforms or self._inbox.transforms.closed):
             try:
                 namespaces = TfNamespaces(self, [each.images.topic for each in self._cameras], settings.tf_namespace)

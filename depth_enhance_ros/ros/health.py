@@ -61,6 +61,8 @@ class Health:
             values |= {key: f"{getattr(agreement, key):.3f}" for key in ("overlap", "disagreement", "conflict")}
         for camera, estimate in pipeline.estimates().items():
             values |= {f"{camera}.{key}": value for key, value in estimate.values().items()}
+        for camera, share in pipeline.phantoms().items():
+            values[f"{camera}.phantom_share"] = f"{share.recent:.4f}"
         for camera, correction in pipeline.corrections().items():
             values |= {
                 f"{camera}.correction_deg": f"{correction.angle:.3f}",

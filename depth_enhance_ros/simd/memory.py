@@ -6,9 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..common.arrays import Array
-from ..common.jit import lean_kernel
-from .vector import FLOATS, INT, INTS, VECTOR, WIDTH, broadcast, intrinsic, splat
+from .vector import FLOATS, INT, INTS, VECTOR, WIDTH, broadcast, intrinsic
 
 
 def is_floats(kind: Any) -> bool:
@@ -44,6 +42,18 @@ def load_splat(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_flags(_: Any, array: Any, index: Any) -> Any:
+    """As `load`, from an array of booleans."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = element(context, builder, array, *values)
+        flags = builder.load(builder.bitcast(first, ir.VectorType(ir.IntType(8), WIDTH).as_pointer()), align=1)
+        return builder.uitofp(flags, FLOATS)
+
+    return (VECTOR(array, types.intp), code) if array.dtype == types.boolean else None
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
@@ -68,39 +78,25 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def gather_pairs(_: Any, array: Any, places: Any) -> Any:
-    """array.flat[places], and the values that follow those.
+def gather_pairs(_: Any, array: Any, start: Any, pitch: Any, rows: Any, columns: Any) -> Any:
+    """array.flat[start + pitch * rows + columns], and the values that follow those. Fractions are cut off.
 
     One 64-bit load fetches both. Gather instructions are slower than that on many processors.
     """
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        offsets, pairs = builder.fptosi(values[1], INTS), ir.Constant(ir.VectorType(ir.DoubleType(), WIDTH), None)
+        first = element(context, builder, array, *values[:2])
+        pitches = broadcast(builder, builder.trunc(values[2], INT))
+        row_starts = builder.mul(builder.fptosi(values[3], INTS), pitches)
+        offsets = builder.add(row_starts, builder.fptosi(values[4], INTS))
+        pairs = ir.Constant(ir.VectorType(ir.DoubleType(), WIDTH), None)
         for lane in map(INT, range(WIDTH)):
-            place = element(context, builder, array, values[0], builder.extract_element(offsets, lane))
+            place = builder.gep(first, [builder.zext(builder.extract_element(offsets, lane), cgutils.intp_t)])
             pair = builder.load(builder.bitcast(place, ir.DoubleType().as_pointer()), align=4)
             pairs = builder.insert_element(pairs, pair, lane)
         both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * WIDTH))
         sides = [builder.shuffle_vector(both, both, ir.Constant(INTS, list(range(k, 2 * WIDTH, 2)))) for k in (0, 1)]
         return context.make_tuple(builder, signature.return_type, sides)
 
-    return (types.UniTuple(VECTOR, 2)(array, VECTOR), code) if is_floats(array) else None
-
-
-@lean_kernel
-def prefetch_channels(values: Array, at: int, pitch: int, count: int) -> None:
-    """The processor does not foresee reads that leap between channels, and would wait for memory half of the time."""
-    for k in range(count):
-        prefetch(values, at + k * pitch)
-
-
-@lean_kernel
-def copy_channels(source: Array, start: int, target: Array, end: int, count: int) -> None:
-    for k in range(0, count, WIDTH):
-        store(target, end + k, load(source, start + k))
-
-
-@lean_kernel
-def clear_channels(target: Array, start: int, count: int) -> None:
-    for k in range(start, start + count, WIDTH):
-        store(target, k, splat(0.0))
+    signature = types.UniTuple(VECTOR, 2)(array, types.intp, types.intp, VECTOR, VECTOR)
+    return (signature, code) if is_floats(array) else None

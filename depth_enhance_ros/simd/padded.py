@@ -4,12 +4,24 @@ A padded image is a flat array: `border` rows of zeros, the image's rows each fo
 more rows of zeros. Depth is held as inverse depth, in which planes are linear, with 0 for missing.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..common.arrays import Array
 
 LINE = 16  # floats in a cache line
 Layout = tuple[int, int, int, int]  # height, width, pitch, and the index of the first pixel
+
+
+class Image(NamedTuple):
+    """For use inside kernels. Python passes the values and a plain `Layout`, since numba 0.55 leaks named tuples."""
+
+    values: Array
+    height: int
+    width: int
+    pitch: int
+    origin: int
 
 
 def layout_of(shape: tuple[int, ...], border: int = 2) -> Layout:

@@ -144,19 +144,19 @@ def _shuffle(lanes: list[int]) -> Any:
     return _binary(lambda builder, a, b: builder.shuffle_vector(a, b, ir.Constant(INTS, lanes)))
 
 
-# Of two vectors end to end: their even and their odd lanes. The two zips put those together again.
+# Of two vectors end to end: their even and their odd lanes.
 evens, odds = (_shuffle(list(range(first, 2 * WIDTH, 2))) for first in (0, 1))
-ZIPS = [[first + n // 2 + n % 2 * WIDTH for n in range(WIDTH)] for first in (0, WIDTH // 2)]
-zip_low, zip_high = map(_shuffle, ZIPS)
 
 
-@_binary
-def permute(builder: Any, a: Any, places: Any) -> Any:
-    """The lanes of `a` at `places`, modulo the width. LLVM makes one instruction of this."""
-    lanes, out = builder.and_(builder.fptosi(places, INTS), ir.Constant(INTS, [WIDTH - 1] * WIDTH)), a
-    for lane in map(INT, range(WIDTH)):
-        out = builder.insert_element(out, builder.extract_element(a, builder.extract_element(lanes, lane)), lane)
-    return out
+def _spreading(offset: int, factor: int) -> Any:
+    lanes = ir.Constant(INTS, [(lane + offset) // factor for lane in range(WIDTH)])
+    return _unary(lambda builder, a: builder.shuffle_vector(a, a, lanes))
+
+
+# The lanes 0, 0, 1, 1, ... and 0, 1, 1, 2, ..., between which the nodes of the next finer scale lie.
+repeated, repeated_next = _spreading(0, 2), _spreading(1, 2)
+# The lanes 0, 0, 1, 1, 1, 1, 2, ... and those after them, between whose middles four times as many nodes lie.
+quadrupled, quadrupled_next = _spreading(2, 4), _spreading(6, 4)
 
 
 @intrinsic
@@ -174,18 +174,6 @@ def any_lane(_: Any, a: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(a), code
-
-
-@intrinsic
-def first_where(_: Any, test: Any, a: Any) -> Any:
-    """The first lane of `a` in which `test` is above 0, as an integer. There must be one."""
-
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(">", values[0], constant(0)), ir.IntType(WIDTH))
-        lane = builder.cttz(builder.zext(bits, INT), cgutils.true_bit)
-        return builder.fptosi(builder.extract_element(values[1], lane), cgutils.intp_t)
-
-    return types.intp(test, a), code
 
 
 @intrinsic

@@ -37,7 +37,7 @@ for size in (0.05, 30):  # with an amplitude image, and far above any usual nois
 assert compiled and loaded() == compiled, loaded() - compiled
 """
 RUNS = (
-    "--temporal --refine --fill 8 --cloud-speckle-size 9 --cloud-remove-flying --cloud-stride 3 --threads 2",
+    "--temporal --refine --fill 8 --cloud-speckle-size 9 --cloud-stride 3 --threads 2",
     "--rig single --output-encoding 16UC1 --cloud-organized --cloud-max-range 3 --sensor kinect_v1 --threads 1",
     "--decimate 2 --fill 8 --sensor paper",
     "--sensor kinect_v2 --temporal --decimate 3",

@@ -18,7 +18,7 @@ def test_folders_of_pairs_give_depth_clouds_and_pictures(suffix, cloud, command,
     for side, k in np.ndindex(2, 2):
         write_pixels(tmp_path / "lr"[side] / f"{k}.png", samples.millimetres(side, k))
     words = "files", tmp_path / "l", "--right", tmp_path / "r", *LENS, "--baseline", 0.12, "-o", tmp_path / "out"
-    assert command(*words, "--format", suffix, "--cloud", cloud)[0] == 0
+    assert command(*words, "--format", suffix, "--cloud", cloud, "--no-cloud-remove-flying")[0] == 0
     depth = read_pixels(tmp_path / "out" / f"1_right.{suffix}") / (1000 if suffix == "png" else 1)
     assert error(depth, SCENE.truth[1]) < 0.6 * error(samples.millimetres(1, 1) / 1000, SCENE.truth[1])
     head, _, body = (

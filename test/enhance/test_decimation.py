@@ -16,7 +16,8 @@ PAPER, SINGLE = Sensor.load("paper"), Rig.single(CAMERA)
 @pytest.mark.parametrize("factor", [2, 3, 8])
 def test_a_block_gives_the_mean_of_one_surface(factor, rng):
     depth = (rng.choice([1, 2, np.nan], (35, 50), p=[0.3, 0.5, 0.2]) + rng.normal(0, 0.0005, (35, 50))).astype("f4")
-    small = decimation.decimated(View(0, depth, CAMERA, STEREO, 0.0), Estimate(depth, lambda: 0.01 * depth**2), factor)
+    decimator = decimation.Decimator(depth.shape, factor)
+    small = decimator.decimated(View(0, depth, CAMERA, STEREO, 0.0), Estimate(depth, lambda: 0.01 * depth**2))
     assert small.depth.shape == (35 // factor, 50 // factor)
     for (v, u), value in np.ndenumerate(small.depth):
         w = 1 / depth[v * factor : (v + 1) * factor, u * factor : (u + 1) * factor]
@@ -61,7 +62,8 @@ def test_it_works_with_every_other_option(method, rng):
 
 
 def test_camera_info_and_the_cloud_match_the_smaller_image(command, tmp_path):
-    assert command("bag", write_bag(tmp_path / "in", 2), "-o", tmp_path / "out", "--decimate", 2)[0] == 0
+    flags = "--decimate", 2, "--no-cloud-remove-flying"
+    assert command("bag", write_bag(tmp_path / "in", 2), "-o", tmp_path / "out", *flags)[0] == 0
     topics, camera = read_bag(tmp_path / "out"), room((160, 120)).rig.cameras[0]
     info, depth = topics["/enhanced/left/camera_info"][0], floats(topics["/enhanced/left/image_rect"][0])
     assert depth.shape == (info.height, info.width) == (60, 80)

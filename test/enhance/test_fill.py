@@ -1,19 +1,24 @@
 """Filling holes."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from samples import CAMERA, room
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, binary_opening
 
 from depth_enhance_ros import Enhancer, Rig
-from depth_enhance_ros.enhance.fill import BLOCKED, HOLE, _measure, fill_holes
-from depth_enhance_ros.enhance.view import Estimate, View
+from depth_enhance_ros.enhance.fill import Filler, _walk
+from depth_enhance_ros.enhance.holes import BLOCKED, HOLE, MARGIN, unmark_wide_holes
+from depth_enhance_ros.enhance.view import Estimate, Given, View
 from depth_enhance_ros.evaluate.render import Plane, render
 from depth_enhance_ros.evaluate.scenes import STEREO
 from depth_enhance_ros.sensor.simulate import corrupt
+from depth_enhance_ros.simd.memory import store
+from depth_enhance_ros.simd.padded import layout_of, padded, pixels
+from depth_enhance_ros.simd.vector import WIDTH, splat
 
 SHAPE, SINGLE = (240, 320), Rig.single(CAMERA)
 V, U = np.indices(SHAPE)
@@ -21,7 +26,8 @@ V, U = np.indices(SHAPE)
 
 def filled(depth, hole, width=32):
     depth = np.where(hole, np.nan, depth).astype(np.float32)
-    return fill_holes(View(0, depth, CAMERA, STEREO, 0.0), Estimate(depth, None), V < 0, width).depth
+    view = View(0, depth, CAMERA, STEREO, 0.0, given=Given(depth.copy()))
+    return Filler(SHAPE).fill(view, Estimate(depth, None), width).depth
 
 
 @pytest.mark.parametrize("normal", [(0, 0, 1), (0.5, -0.3, 1), (0, 1, 0.15)])
@@ -93,11 +99,34 @@ def test_filled_pixels_lie_among_the_readings_and_have_a_sigma(depth, width):
     np.testing.assert_array_equal(result.left_sigma > 0, known)
 
 
-def test_steps_to_the_rim_match_a_walk(rng):
-    inverse = np.pad(rng.choice([HOLE, HOLE, HOLE, 1], (15, 18)), 1, constant_values=BLOCKED).astype("f4").ravel()
-    holes, offsets = np.flatnonzero(inverse == HOLE), np.array([1, 19, 20, 21])
-    walked = [[np.argmax(inverse[at::offset] != HOLE) for offset in (*offsets, *-offsets)] for at in holes]
-    np.testing.assert_array_equal(_measure(inverse, holes, offsets, 5)[0], walked)
+@numba.njit
+def walk(inverse, at, offset, out):
+    rim = _walk(inverse, at, offset, splat(1.0), 20)
+    store(out, 0, rim.steps)
+    store(out, WIDTH, rim.value)
+
+
+@pytest.mark.parametrize("offset", [1, -1, 99, 100, -101])
+def test_steps_to_the_rim_match_a_walk(offset, rng):
+    image = rng.choice([HOLE, HOLE, HOLE, 1], (15, 18)) * rng.uniform(1, 2, (15, 18))
+    inverse = np.pad(image, 41, constant_values=BLOCKED).astype("f4").ravel()
+    for start in range(4141, 5600, 100):
+        walk(inverse, start, offset, found := np.empty((2, WIDTH), "f4"))
+        places = start + np.arange(WIDTH)
+        steps = np.array([1 + np.argmax(inverse[at + offset :: offset] != HOLE) for at in places])
+        np.testing.assert_array_equal(found, [steps, inverse[places + steps * offset]])
+
+
+@pytest.mark.parametrize(("width", "corner"), [(2, 0), (8, 2), (13, 4)])
+def test_wide_holes_are_those_in_which_an_octagon_fits(width, corner, rng):
+    holes = binary_dilation(rng.random((70, 131)) < 0.004 * 8 / width, iterations=2 * width // 3 + 1)
+    v, u = np.abs(np.indices((width + 1,) * 2) - width / 2)
+    wide = binary_dilation(binary_opening(holes, u + v <= width - corner), np.ones((2 * MARGIN + 1,) * 2))
+    layout = layout_of(holes.shape, 23)
+    flags = padded(holes * 1.0, layout) > 0
+    unmark_wide_holes(flags, layout, width)
+    assert wide.any()
+    np.testing.assert_array_equal(pixels(flags, layout), holes & ~wide)
 
 
 @pytest.mark.parametrize("width", [-1, 2.5, True, "8"])

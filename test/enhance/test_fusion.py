@@ -116,7 +116,7 @@ def test_history_is_dropped_on_a_jump_a_gap_a_reset_or_a_new_size(stamp, kept, r
     if stamp == "reset":
         enhancer.reset()
     result = enhancer.enhance(noisy, stamp=10.03 if isinstance(stamp, str) else stamp)
-    assert np.array_equal(result.left, Enhancer(STEREO, SINGLE).enhance(noisy).left) != kept
+    assert np.array_equal(result.left, Enhancer(STEREO, SINGLE).enhance(noisy).left, equal_nan=True) != kept
 
 
 @pytest.mark.parametrize(

@@ -1,77 +1,56 @@
-"""Reprojection, alignment and averaging against exact scenes and NumPy."""
+"""Reprojection, alignment and averaging against exact scenes, NumPy and the PyTorch model."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from samples import CAMERA, blotches
-from scipy import ndimage
 
 from depth_enhance_ros import Camera, Sensor
-from depth_enhance_ros.enhance.fusion import changes, history
-from depth_enhance_ros.enhance.fusion.alignment import align, gauss_newton_step
-from depth_enhance_ros.enhance.fusion.averaging import Averager
-from depth_enhance_ros.enhance.fusion.changes import Changes
-from depth_enhance_ros.enhance.fusion.observation import observe
-from depth_enhance_ros.enhance.fusion.reprojection import Alignment, Reprojection
-from depth_enhance_ros.enhance.fusion.views import PLAUSIBLE, SIGNIFICANT
+from depth_enhance_ros.enhance.fusion.alignment import (
+    COMPARED,
+    INLIERS,
+    SUMS,
+    TRIANGLE,
+    align,
+    corrected,
+    gauss_newton_step,
+)
+from depth_enhance_ros.enhance.fusion.averaging import Averager, Mean
+from depth_enhance_ros.enhance.fusion.observation import Observer
+from depth_enhance_ros.enhance.fusion.reprojection import Alignment, find_residuals
+from depth_enhance_ros.enhance.fusion.trust import Memory
+from depth_enhance_ros.enhance.fusion.views import PLAUSIBLE
 from depth_enhance_ros.enhance.view import View
-from depth_enhance_ros.enhance.workers import Workers
 from depth_enhance_ros.evaluate.render import Ball, Plane, pose, render
 from depth_enhance_ros.evaluate.scenes import SOLIDS, STEREO, VIEWPOINT
-from depth_enhance_ros.simd.padded import layout_of, new_images, padded, pixels
+from depth_enhance_ros.simd.padded import new_images, padded, pixels
+from depth_enhance_ros.simd.vector import WIDTH
 
 LENSES = [(), (-0.2, 0.05, 0.004, -0.003, 0.01), (3.1, 2.3, 0, 0, 0.13, 3.45, 3.35, 0.66), (0.02, -0.01, 0.003, 0)]
+PAPER = Sensor.load("paper")
+EVERY_PIXEL = replace(STEREO, noise=replace(STEREO.noise, correlation=1.0))
 
 
-def observation(depth, camera=CAMERA, sensor=STEREO, gain=None):
+def observation(depth, camera=CAMERA, sensor=EVERY_PIXEL, gain=None):
     view = View(0, depth, camera, sensor, 0.0)
     view.inverse.load(depth.astype(np.float32))
     view = view if gain is None else replace(view, gain=padded(gain, view.inverse.layout))
-    return observe(view, view.inverse.image, *new_images(view.inverse.layout, 1))
+    return Observer().observe(view)
 
 
-def test_variance_follows_the_sensor_and_the_gain(rng):
+def averaged(own, other, memory):
+    mean = Mean(*new_images(own.layout, 3))
+    Averager(own.layout).average(own, other, None, memory, mean)
+    return Mean(*(pixels(each, own.layout) for each in mean))
+
+
+@pytest.mark.parametrize(("sensor", "spacing"), [(EVERY_PIXEL, 1), (STEREO, 2)])
+def test_variance_follows_the_sensor_and_the_gain(sensor, spacing, rng):
     depth, gain = rng.uniform(0.5, 3, (2, 64, 96)).astype(np.float32)
-    own = observation(depth, gain=gain)
+    own = observation(depth, sensor=sensor, gain=gain)
     expected = ((gain * STEREO.noise.sigma(depth)) ** 2 + STEREO.quantizer.width(depth) ** 2 / 12) / depth**4
-    np.testing.assert_allclose(pixels(own.variance, own.layout), expected, rtol=1e-4)
-
-
-@pytest.mark.parametrize(("radius", "sigmas"), [(6, 6), (20, 3), (60, 1.5)])
-def test_the_wider_a_change_is_the_lower_it_may_be_and_it_shows_nowhere_else(radius, sigmas, rng):
-    own, (v, u) = observation(np.full((240, 320), 2, np.float32)), np.indices((240, 320))
-    variance, distance, found = pixels(own.variance, own.layout), np.hypot(u - 80, v - 100), Changes(own.layout)
-    residual = np.sqrt(variance * 1.1) * (blotches(rng, STEREO.noise.correlation) + sigmas * (distance < radius))
-    found.find(own, padded(residual, own.layout), padded(10 / variance, own.layout), 0.1, 1.0)
-    mismatch, distance = pixels(found.mismatch, found.layout), distance[2::4, 2::4]
-    assert mismatch[distance < 0.7 * radius].min() > 3
-    assert np.mean(mismatch[distance > radius + 70] < 0.05) > 0.9
-
-
-@pytest.mark.parametrize("shape", [(9, 13), (32, 64), (21, 150)])
-def test_blocks_hold_the_means_of_their_pixels_and_are_blurred_without_a_border(shape, rng):
-    def blocks(values):
-        whole = np.pad(values, [(0, -side % 4) for side in shape])
-        return whole.reshape(len(whole) // 4, 4, -1, 4).mean(axis=(1, 3))
-
-    own = observation(np.where(rng.random(shape) < 0.9, rng.uniform(1.9, 2.1, shape), np.nan))
-    w, mine = (pixels(each, own.layout) for each in (own.reading, own.variance))
-    residual, theirs = rng.normal(0, 0.004, shape), rng.choice([0, -1, 1e5, 2e5, 3e5], shape)
-    shared, found = (w > 0) & (theirs > 0), Changes(own.layout)
-    z = residual * np.sqrt(np.where(shared, theirs / (theirs * mine + 1), 0))
-    parts = shared, z, z * z, w + shared * residual / 2, (w > 0) & (theirs < 0), (w == 0) & (theirs > 0), w > 0
-    expected = [blocks(1.0 * each) for each in parts]
-    sums, images = found._sums, [padded(each, own.layout) for each in (residual, theirs)]
-    changes._block_sums(own.reading, own.variance, *images, own.layout, found.layout, sums)
-    for lag in (0, *changes.LAGS):
-        if lag:
-            changes._blur(sums, found.layout, lag, found._spare)
-            taps = np.bincount([0, lag, lag, 2 * lag]) / 4
-            expected = [ndimage.convolve(each, np.outer(taps, taps), mode="constant") for each in expected]
-        np.testing.assert_allclose(
-            [pixels(each, found.layout) for each in sums[list(changes.SUMMED[:7])]], expected, atol=1e-5
-        )
+    np.testing.assert_allclose(pixels(own.variance, own.layout), expected[::spacing, ::spacing], rtol=1e-4)
 
 
 @pytest.mark.parametrize("distortion", LENSES)
@@ -81,8 +60,7 @@ def test_reprojection_gives_the_error_of_the_own_depth_except_behind_an_occluder
     mine, theirs = render(solids, CAMERA, (240, 320), np.eye(4)), render(solids, other, (300, 400), second)
     own = observation(1 / (1 / mine + np.float32(0.002)))
     outputs = new_images(own.layout, 2)
-    reprojection = Reprojection(own, observation(theirs, other))
-    reprojection.residuals(Alignment(np.linalg.inv(second)), *outputs, 0, own.layout[0])
+    find_residuals(own, observation(theirs, other), Alignment(np.linalg.inv(second)), *outputs)
     residual, weight = (pixels(each, own.layout) for each in outputs)
     seen = weight * pixels(own.variance, own.layout) > 0.4
     assert seen.mean() > 0.65
@@ -92,45 +70,56 @@ def test_reprojection_gives_the_error_of_the_own_depth_except_behind_an_occluder
     assert weight[116:124, 152:156].max() <= 0  # behind the ball
 
 
+@pytest.mark.parametrize(("radius", "sigmas"), [(6, 6), (20, 3), (60, 1.5)])
+def test_the_wider_a_change_is_the_lower_it_may_be_and_it_shows_nowhere_else(radius, sigmas, rng):
+    v, u = np.indices((240, 320))
+    distance, sigma, memory = np.hypot(u - 80, v - 100), STEREO.spread(2.0, 0.0) / 4, None
+    for height in (0, 0, 0, 0, 0, sigmas):
+        noise, earlier_noise = (blotches(rng, STEREO.noise.correlation) for _ in range(2))
+        own = observation(1 / (0.5 + sigma * (noise + height * (distance < radius))), sensor=STEREO)
+        other = observation(1 / (0.5 + sigma * earlier_noise * 0.1**0.5), sensor=STEREO)
+        other.variance[:] *= 0.1
+        memory = memory or Memory(own.layout)
+        share = averaged(own, other, memory).independent / pixels(own.variance, own.layout)
+    distance = distance[::2, ::2]
+    assert share[distance < 0.7 * radius].min() > 0.75
+    assert np.mean(share[distance > radius + 70] < 0.14) > 0.9
+
+
 def test_averaging_is_by_weight_where_observations_agree_and_only_there(rng):
     first, second = (2 + rng.normal(0, 0.02, (192, 384))).astype(np.float32), np.full((192, 384), 2, np.float32)
     second[:, 352:] += 0.02  # one sigma: no single pixel gives it away
-    own, other = (observation(each, sensor=Sensor.load("paper")) for each in (first, second))
-    fused = Averager(own.layout).average(own, other, Alignment(), Workers(1))
-    reading, variance, alone = (pixels(each, own.layout) for each in (fused.reading, fused.variance, own.variance))
-    share = variance / alone
-    np.testing.assert_allclose(reading, share / first + (1 - share) / second, atol=1e-5)
+    own, other = (observation(each, sensor=PAPER) for each in (first, second))
+    mean = averaged(own, other, Memory(own.layout))
+    share = mean.independent / pixels(own.variance, own.layout)
+    np.testing.assert_allclose(mean.reading, share / first + (1 - share) / second, atol=1e-5)
     assert np.median(share[:, :96]) < 0.55
     assert share[:, 352:].min() > 0.99
 
 
-def test_only_what_was_seen_to_change_averages_away(rng):
-    layout, blocks = layout_of((8, 40), 64), Changes(layout_of((8, 40))).layout
-    one, share, scatter = rng.uniform(1, 2, (8, 40)), rng.uniform(0.05, 1, (8, 40)), rng.choice([0, 0.5, 1, 4], (2, 10))
-    (out,) = new_images(layout, 1)
-    history._variance_left(
-        padded(one * share, layout), padded(one, layout), layout, padded(scatter, blocks), blocks, out
-    )
-    changing = np.kron(scatter, np.ones((4, 4)))
-    whole = np.maximum(changing, 1)
-    fixed = np.maximum(1 - changing, history.FIXED * whole) + (whole - 1) * share
-    np.testing.assert_allclose(pixels(out, layout), one * (share + (1 - share) * fixed), rtol=1e-5)
-
-
-def test_alignment_recovers_a_pose_and_leaves_a_right_one_alone():
+@pytest.mark.parametrize("sensor", [EVERY_PIXEL, STEREO])
+def test_alignment_recovers_a_pose_and_leaves_a_right_one_alone(sensor):
     second = pose((0.3, 0, 0), yaw=-10)
-    own, other = (observation(render(SOLIDS["room"], CAMERA, (240, 320), VIEWPOINT @ p)) for p in (np.eye(4), second))
-    true = Alignment(np.linalg.inv(second))
-    assert align(own, other, [true], PLAUSIBLE, SIGNIFICANT) is true
-    wrong = Alignment(true.pose @ pose((0.01, 0, 0), yaw=1, pitch=1))
-    assert align(own, other, [wrong], PLAUSIBLE, SIGNIFICANT).pose == pytest.approx(true.pose, abs=0.008)
+    depths = (render(SOLIDS["room"], CAMERA, (240, 320), VIEWPOINT @ each) for each in (np.eye(4), second))
+    own, other = (observation(each, sensor=sensor) for each in depths)
+    true = np.linalg.inv(second)
+    assert align(own, other, true, PLAUSIBLE) is None
+    wrong = true @ pose((0.01, 0, 0), yaw=1, pitch=1)
+    assert corrected(wrong, align(own, other, wrong, PLAUSIBLE)).pose == pytest.approx(true, abs=0.008)
 
 
 @pytest.mark.parametrize("observed", [0, 3, 200])
 def test_a_gauss_newton_step_solves_the_normal_equations_under_the_prior(observed, rng):
-    jacobian, moved = rng.normal(size=(observed, 9)) * 10 ** rng.uniform(0, 4, 9), rng.normal(0, 0.01, 8)
-    system, prior, step = jacobian.T @ jacobian, np.diag(PLAUSIBLE**-2.0), np.empty(8)
-    gradient = system[:-1, -1] / 5 - prior @ moved
-    expected = np.linalg.solve(system[:-1, :-1] / 5 + prior, gradient)
-    assert gauss_newton_step(system, 5.0, PLAUSIBLE, moved, step) == pytest.approx(expected @ gradient)
-    assert step == pytest.approx(expected)
+    jacobian = rng.normal(size=(observed, 9)) * [*10 ** rng.uniform(0, 2, 8), 1]
+    lanes = np.zeros((SUMS, WIDTH), np.float32)
+    lanes[:TRIANGLE, 3] = (jacobian.T @ jacobian)[np.tril_indices(9)]
+    lanes[INLIERS, 0], lanes[COMPARED, 1] = observed, 7
+    moved, better, prior = rng.normal(0, 0.01, 8), np.empty(8), np.diag(PLAUSIBLE**-2.0)
+    found = gauss_newton_step(lanes, 5.0, 0.0, PLAUSIBLE, moved, better)
+
+    system = jacobian.T @ jacobian / (5 * max(np.sum(jacobian[:, -1] ** 2) / max(observed, 1), 0.1))
+    information, gradient = system[:-1, :-1], system[:-1, -1]
+    step = np.linalg.solve(information + prior, gradient - prior @ moved)
+    assert better == pytest.approx(moved + step, rel=1e-3, abs=1e-9)
+    chi_squares = [each @ information @ each for each in (step, moved + step)]
+    assert found == pytest.approx((*chi_squares, observed, 7), rel=1e-3)

@@ -2,122 +2,122 @@
 
 import hashlib
 import json
-import os
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import blotches
+from samples import blotches, channels, learning_module
 
-from depth_enhance_ros.enhance.grid import network, rims
-from depth_enhance_ros.enhance.grid.architecture import SCALES, blend_for, layers_of
+from depth_enhance_ros import Camera, Sensor
+from depth_enhance_ros.enhance.grid import solver
+from depth_enhance_ros.enhance.grid.architecture import NARROW, WIDE, blend_for
 from depth_enhance_ros.enhance.grid.graph import LARGEST
-from depth_enhance_ros.enhance.grid.nodes import pitch_of
-from depth_enhance_ros.enhance.grid.pixels import SUREST
-from depth_enhance_ros.enhance.grid.pyramid import Pyramid
+from depth_enhance_ros.enhance.grid.network import Network, Step, hidden_layer, linear_layer
+from depth_enhance_ros.enhance.grid.nodes import READING, new_nodes
+from depth_enhance_ros.enhance.grid.output import DOUBTED, SUREST, USUAL
+from depth_enhance_ros.enhance.view import View
 from depth_enhance_ros.enhance.workers import Workers
 from depth_enhance_ros.estimation import local_noise
-from depth_enhance_ros.simd.padded import LINE, aligned, layout_of, padded
+from depth_enhance_ros.estimation.estimator import FrameNoise
+from depth_enhance_ros.sensor.noise import Noise
+from depth_enhance_ros.sensor.quantizers import DisparityQuantizer
+from depth_enhance_ros.simd.padded import padded
 
-LAYERS = [(level, name) for level in range(1, len(SCALES)) for name in layers_of(level)]
-
-
-def solved(reading, spread, blend, gain=None):
-    """Inverse depth and its sigma. The buffers have held another image before."""
-    layout, (depth, sigma) = layout_of(reading.shape, 64), np.empty((2, *reading.shape), np.float32)
-    pyramid, gains = Pyramid(layout), aligned(0) if gain is None else padded(gain, layout)
-    for image in (np.ones_like(reading), reading):
-        variance = padded(spread**2 * (image > 0), layout)
-        pyramid.solve(padded(image, layout), variance, gains, blend, 1.0, depth, sigma, Workers(2))
-    return 1 / depth, sigma / depth**2
+LAYERS = [(each, name) for each in (NARROW, WIDE) for name in each.layers()]
+FOCAL = 400
 
 
-@pytest.mark.parametrize(("level", "name"), LAYERS)
-def test_a_layer_is_a_convolution(level, name, rng):
-    layer, width, (matrices, steps) = layers_of(level)[name], 101, network.learned()
-    step = steps[level][["down", "down_around", "pool", "up", "up_around", "edges"].index(name)]
-    lines, known = rng.normal(size=(3, layer.inputs, width)), (rng.random(width) > 0.2) & (np.arange(width) // 32 != 1)
-    rows = aligned(5, 64, pitch := pitch_of(width))
-    rows[1:4, : layer.inputs, LINE : LINE + width], rows[0, 0, LINE : LINE + width] = lines, known
-    places = [k * 64 * pitch + LINE for k in range(5)]
-    network.convolve(
-        matrices[0].copy(),
-        step,
-        rows.ravel(),
-        tuple(places[1:4]),
-        places[4],
-        LINE if layer.hidden else -1,
-        (width, pitch),
-    )
+def view_of(reading, noise, step=1e-9, named=True, gain=None):
+    sensor = Sensor("", 0.01, 100, noise, DisparityQuantizer(step))
+    with np.errstate(divide="ignore"):
+        depth = np.where(reading > 0, 1 / reading, np.nan).astype(np.float32)
+    view = View(0, depth, Camera(FOCAL, FOCAL, 0, 0), sensor, 0.0, noise=FrameNoise(named=named))
+    view.inverse.load(depth)
+    if gain is None:
+        return view
+    return View(**vars(view) | {"gain": padded(gain - 1, view.inverse.layout) + 1})
+
+
+def solved(view, remove_flying=False):
+    """The buffers have held another image before."""
+    grid = solver.GridSolver(1, temporal=False)
+    grid.solve([view_of(np.ones(view.depth.shape), view.sensor.noise)], 1.0, False, Workers(1))
+    return grid.solve([view], 1.0, remove_flying, Workers(1))[0]
+
+
+@pytest.mark.parametrize(("architecture", "name"), LAYERS, ids=lambda each: getattr(each, "name", each))
+def test_a_layer_is_a_convolution(architecture, name, rng):
+    layer, width = architecture.layers()[name], 101
+    network = Network(architecture.weights_path, architecture.layers())
+    weights, step = network.blended((1, 0, 0, 0, 0, 0, 0)), Step(*network.steps[name])
+    lines = rng.normal(size=(3, layer.inputs, width))
+    known = (rng.random(width) > 0.2) & (np.arange(width) // 32 != 1)
+    source, target, nodes = (new_nodes(3, width, 64) for _ in range(3))
+    channels(source, 0, layer.inputs)[:] = lines
+    channels(nodes, READING, 1)[1, 0] = known
+    if layer.hidden:
+        hidden_layer(weights, step, 1, source, 0, target, 0, nodes)
+    else:
+        linear_layer(weights, step, 1, source, 0, target, 0)
+
     near = np.pad(lines, ((0, 0), (0, 0), (1, 1)))
     taps = [near[i, k, j : j + width] for k in range(layer.spatial) for i in range(3) for j in range(3)]
-    with np.load(network.LEARNED) as arrays:
-        expected = arrays[f"{level}.{name}"][0].T @ [np.ones(width), *taps, *lines[1, layer.spatial :]]
+    with np.load(architecture.weights_path) as arrays:
+        expected = arrays[name][0].T @ [np.ones(width), *taps, *lines[1, layer.spatial :]]
     expected = np.maximum(expected, 0) * known if layer.hidden else expected
-    np.testing.assert_allclose(rows[4, : layer.outputs, LINE : LINE + width], expected, atol=2e-4)
+    np.testing.assert_allclose(channels(target, 0, layer.outputs)[1], expected, atol=2e-4)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (5, 7), (33, 47), (64, 64), (65, 96), (100, 161)])
-@pytest.mark.parametrize("noise", [(0, 0.1, True, 0.2), (6, 0.0, False, 0), (1.5, 0.8, True, 1)])
-def test_the_kernels_give_what_the_pytorch_model_gives(shape, noise, rng, monkeypatch):
-    if not os.environ.get("WITH_TORCH"):  # as .ci/run sets it where it has installed that
-        pytest.importorskip("torch")
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
+@pytest.mark.parametrize("shape", [(1, 1), (5, 7), (33, 47), (64, 64), (65, 96), (100, 161), (102, 130)])
+@pytest.mark.parametrize(("correlation", "step", "named"), [(0, 0.01, True), (6, 1e-9, False), (2, 0.03, True)])
+def test_the_kernels_give_what_the_pytorch_model_gives(shape, correlation, step, named, rng):
+    model = learning_module("model")
     import torch
 
-    from tools.learning.model import Solver
+    (v, u), gain = np.indices(shape), rng.uniform(0.7, 2, shape)
+    truth = 1 + 0.001 * v + 0.3 * np.clip((u - 20) / 6, 0, 1) + 0.05 * (v > u)
+    reading = (truth + 0.004 * gain * blotches(rng, correlation, (128, 192))[v, u]) * (rng.random(shape) > 0.05)
+    view = view_of(reading, Noise(0.004, 0, 1e-9, correlation), step, named, gain)
+    spread = np.hypot(0.004 * gain, step / 12**0.5)
 
-    (v, u), spread, gain = np.indices(shape), rng.uniform(0.008, 0.012, shape), rng.uniform(0.7, 3, shape)
-    reading = 1 + 0.001 * v + 0.3 * (u > 20) + 0.05 * (v > u) + spread * blotches(rng, noise[0], (128, 192))[v, u]
-    reading, spread, gain = np.float32([reading * (rng.random(shape) > 0.05), spread, gain])
-    (model := Solver()).load(dict(np.load(network.LEARNED)))
-    with torch.no_grad():
-        images = (torch.tensor(each)[None, None] for each in (reading, 1 / spread, gain))
-        change, log_error = model(*images, torch.tensor(blend := blend_for(*noise))[None])
-    estimate, sigma = solved(reading, spread, blend, gain)
-    np.testing.assert_array_equal(np.isfinite(estimate), known := reading > 0)
-    off = np.abs(estimate - reading - change[0, 0].numpy())[known] / spread[known]
-    assert np.quantile(off, 0.98) < 0.002  # rounding may tip an edge that is just at its reach
-    off = np.abs(np.log2(sigma / spread) - log_error[0, 0].numpy().clip(SUREST, LARGEST))[known]
-    assert np.quantile(off, 0.98) < 0.05  # the kernels' exp2 is that rough
+    architecture = WIDE if correlation else NARROW
+    network = model.Solver(architecture)
+    network.layers.load(dict(np.load(architecture.weights_path)))
+    images = (torch.tensor(each, dtype=torch.float32)[None, None] for each in (reading, spread, reading, spread, gain))
+    blend = torch.tensor([blend_for(correlation, view.rounding, named, view.contrast)], dtype=torch.float32)
+    inputs = model.Inputs(*images, torch.full((1, 1, 1, 1), float(FOCAL)), blend)
+    change, log_error, log_odds = outputs = np.empty((3, *shape))
+    spacing = 2 if architecture.halved else 1
+    for top, left in np.ndindex(min(spacing, shape[0]), min(spacing, shape[1])):
+        outputs[:, top::spacing, left::spacing] = torch.cat(network(inputs, (top, left)))[:, 0].detach()
+
+    estimate, known = solved(view), reading > 0
+    np.testing.assert_array_equal(np.isfinite(estimate.depth), known)
+    off = np.abs(1 / estimate.depth - reading - change) / spread
+    assert np.quantile(off[known], 0.98) < 0.002  # rounding may tip an edge that is just at its reach
+    error = np.maximum(2 ** log_error.clip(SUREST, LARGEST), (np.abs(change) / spread - USUAL) * DOUBTED)
+    off = np.abs(np.log2(estimate.sigma() / estimate.depth**2 / spread / error))
+    assert np.quantile(off[known], 0.98) < 0.05  # the kernels' exp2 is that rough
+
+    cleaned = solved(view, remove_flying=True)
+    dropped = np.isnan(cleaned.depth) & known
+    assert cleaned.phantoms == dropped.sum()
+    assert np.mean(dropped != (known & (1 / (1 + 2**-log_odds) > solver.PHANTOM_CHANCE))) < 0.002
 
 
-@given(
-    st.floats(-0.002, 0.002),
-    st.floats(-0.002, 0.002),
-    st.floats(0, 12),
-    st.floats(0, 1),
-    st.booleans(),
-    st.floats(0, 1),
-)
-def test_a_plane_comes_through_at_any_slope(across, down, correlation, rounding, named, contrast):
+@given(st.floats(-0.002, 0.002), st.floats(-0.002, 0.002), st.floats(0, 12), st.floats(1e-9, 0.02), st.booleans())
+def test_a_plane_comes_through_at_any_slope(across, down, correlation, step, named):
     v, u = np.indices((128, 130) if named else (129, 129))
-    plane = (1 + across * u + down * v).astype(np.float32)
-    blend = blend_for(correlation, rounding, named, contrast)
-    estimate, _ = solved(plane, np.full(plane.shape, 0.003, np.float32), blend)
-    assert np.abs(estimate - plane).max() < 0.003 * 0.01
+    plane = 1 + across * u + down * v
+    estimate = solved(view_of(plane, Noise(0.003, 0, 1e-9, correlation), step, named), remove_flying=True)
+    assert np.abs(1 / estimate.depth - plane).max() < 0.003 * 0.01
 
 
-@pytest.mark.parametrize("path", [network.LEARNED, local_noise.LEARNED])
+@pytest.mark.parametrize(
+    "path", [NARROW.weights_path, WIDE.weights_path, local_noise.LEARNED], ids=lambda path: path.stem
+)
 def test_the_weights_are_those_that_the_learning_command_recorded(path):
     record = json.loads(path.with_suffix(".json").read_text())
     assert hashlib.sha256(path.read_bytes()).hexdigest().startswith(record["sha256"])
-    assert {"seed", "versions", "scenes", "flats"} <= record.keys()
-
-
-@pytest.mark.parametrize("shape", [(1, 1), (7, 15), (12, 45)])
-def test_rims_relax_to_the_weighted_mean_of_their_own_surface(shape, rng):
-    depth = rng.choice([1, 1, 2, np.nan], shape) + rng.normal(0, 0.01, shape)
-    sigma = rng.uniform(0.002, 0.02, shape) + 0 * depth
-    expected = depth.copy()
-    for _ in range(rims.STEPS):
-        before = expected.copy()
-        for (v, u), z in np.ndenumerate(before):
-            near = np.s_[max(v - 1, 0) : v + 2, max(u - 1, 0) : u + 2]
-            fit = 1 - (before[near] - z) ** 2 / (sigma[near] ** 2 + sigma[v, u] ** 2) / rims.SAME**2
-            weights = np.maximum(fit, 0) ** 2 / sigma[near] ** 2
-            expected[v, u] = z + np.nansum(weights * (before[near] - z)) / (np.nansum(weights) + 1e-9)
-    rims.relax_rims(found := depth.astype("f4"), sigma.astype("f4"), layout_of(shape))
-    np.testing.assert_allclose(found, expected, atol=1e-5)
+    assert {"seed", "versions", "scenes", "frames"} <= record.keys()

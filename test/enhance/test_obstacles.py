@@ -29,7 +29,8 @@ def laid(sensor, shapes, sigmas):
 
 
 def kept(depth, truth, shapes):
-    return np.sum((FLOOR - depth)[shapes > 0.5]) / np.sum((FLOOR - truth)[shapes > 0.5])
+    """A pixel that is left out counts as lost."""
+    return np.nansum((FLOOR - depth)[shapes > 0.5]) / np.sum((FLOOR - truth)[shapes > 0.5])
 
 
 @pytest.mark.parametrize("named", [False, True])
@@ -41,7 +42,8 @@ def test_obstacles_and_pits_stay_while_the_floor_is_smoothed(kind, name, named, 
         truth = laid(sensor, shapes := scattered(kind, rng, blur), sigmas)
         result = Enhancer(sensor if named else AUTO, SINGLE).enhance(noisy := corrupt(sensor, truth, rng, unit=0.001))
         assert kept(result.left, truth, shapes) > least
-        assert np.median(np.abs(result.left - truth)) < (0.55 if blur < 1 else 1) * np.median(np.abs(noisy - truth))
+        errors = np.abs(np.where(np.isnan(result.left), noisy, result.left) - truth)
+        assert np.median(errors) < (0.55 if blur < 1 else 1) * np.median(np.abs(noisy - truth))
         lost = np.abs(result.left - truth) > np.maximum(3 * result.left_sigma, np.abs(FLOOR - truth) / 2)
         assert sigmas < 6 or lost[shapes > 0.5].mean() < 0.07
 

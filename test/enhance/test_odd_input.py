@@ -88,7 +88,8 @@ def test_sigma_covers_the_errors_at_edges_too(name, strength, rng):
     edges = binary_dilation(np.hypot(*np.gradient(truth)) > 0.05, iterations=2)
     result = last_of([corrupt(Sensor.load(name), truth, rng, unit=0.001)], strength=strength)
     covered = np.abs(result.left - truth) < 2 * result.left_sigma
-    assert min(covered[edges].mean(), covered.mean()) > 0.8
+    kept = np.isfinite(result.left)
+    assert min(covered[edges & kept].mean(), covered[kept].mean()) > 0.8
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
@@ -102,3 +103,63 @@ def test_an_enhancer_that_has_used_threads_works_in_a_forked_child(rng):
     (process := multiprocessing.get_context("fork").Process(target=child, daemon=True)).start()
     process.join(120)
     assert process.exitcode == 0
+
+
+@pytest.mark.parametrize("name", ["d435", "kinect_v2"])
+@pytest.mark.parametrize(
+    ("period", "share", "angle", "factor"), [(106, 0.15, 0, 10), (60, 0.3, 90, 6), (150, 0.1, 40, 20)]
+)
+def test_sigma_follows_bands_of_interference(name, period, share, angle, factor, rng):
+    sensor, frames = Sensor.load(name), []
+    for k in range(6):
+        band = (U * np.cos(np.radians(angle)) + V * np.sin(np.radians(angle)) + 37 * k) % period < period * share
+        noise = corrupt(sensor, FLOOR, rng) - FLOOR
+        frames.append(np.round(FLOOR + noise * np.where(band, factor, 1), 3))
+    result = last_of(frames)
+    assert error(result.left[band], FLOOR[band]) < 3 * error(result.left_sigma[band], 0)
+
+
+@pytest.mark.parametrize("share", [0.001, 0.005, 0.03])
+@pytest.mark.parametrize("noise", [0.003, 0.02])
+def test_sparse_points_stay_and_sigma_covers_their_error(share, noise, rng):
+    hit = rng.random(V.shape) < share
+    result = last_of([hit * (FLOOR + rng.normal(0, noise, V.shape)) for _ in range(3)])
+    assert np.mean((np.abs(result.left - FLOOR) < 3 * result.left_sigma)[hit]) > 0.9
+
+
+@pytest.mark.parametrize(("shape", "depth"), [((8, 8), 1.0), ((12, 16), 2.0), ((24, 32), 1.0), ((240, 320), 0.1)])
+def test_sigma_covers_the_errors_of_tiny_images_and_close_ones(shape, depth, rng):
+    wall = depth * (1 + 0.1 * np.indices(shape)[0] / shape[0])
+    result = last_of([wall + 0.01 * depth * rng.normal(size=shape) for _ in range(4)])
+    assert np.mean(np.abs(result.left - wall) < 3 * result.left_sigma) > 0.9
+
+
+@pytest.mark.parametrize("length", [3, 9, 40])
+def test_an_obstacle_is_whole_in_the_first_frame_after_a_glare(length, rng):
+    enhancer, box = Enhancer(AUTO, SINGLE), (abs(U - 160) < 8) & (abs(V - 150) < 8)
+    truth = FLOOR - 10 * STEREO.spread(FLOOR) * box
+    for k in range(10 + length + 4):
+        glare = 0.04 * truth**2 * blotches(rng, 3) * (10 <= k < 10 + length)
+        depth = enhancer.enhance(np.round(corrupt(STEREO, truth, rng) + glare, 3)).left
+        if k >= 10 + length:
+            assert np.nansum((FLOOR - depth)[box]) > 0.8 * np.sum((FLOOR - truth)[box])
+
+
+@pytest.mark.parametrize(
+    ("depth", "share", "width"), [(1.0, 0.025, 3), (1.0, 0.025, 6), (0.5, 0.015, 4), (3.0, 0.04, 3)]
+)
+def test_wide_blotches_in_float_depth_are_smoothed_at_any_distance(depth, share, width, rng):
+    wall = np.full(V.shape, depth)
+    frames = [wall * (1 + share * blotches(rng, width)) for _ in range(6)]
+    assert error(last_of(frames).left, wall) < 0.6 * error(frames[-1], wall)
+
+
+@pytest.mark.parametrize(("radius", "apart"), [(12, 40), (25, 70), (50, 130)])
+def test_round_holes_that_a_driver_filled_do_not_hide_the_noise(radius, apart, rng):
+    distance = np.hypot(U % apart - apart // 2, V % apart - apart // 2)
+    filling = np.round(FLOOR[(V // apart * apart + apart // 2).clip(max=239), U], 3)
+    frames = [np.where(distance < radius, filling, corrupt(STEREO, FLOOR, rng, unit=0.001)) for _ in range(6)]
+    enhancer, measured = Enhancer(AUTO, SINGLE), distance > radius + 4
+    depth = [enhancer.enhance(frame).left for frame in frames][-1]
+    assert enhancer.sensors[0].noise.sigma(1.5) == pytest.approx(STEREO.noise.sigma(1.5), rel=0.2)
+    assert error(depth[measured], FLOOR[measured]) < 0.85 * error(frames[-1][measured], FLOOR[measured])

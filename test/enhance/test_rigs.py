@@ -28,7 +28,7 @@ def test_each_camera_has_its_own_size_and_sensor_and_may_be_silent(method, rng):
     sensors = [PAPER, replace(PAPER, max_depth=2.0), PAPER, PAPER]
     truth = [render(WORKCELL, *each) for each in zip(cameras, shapes, poses, strict=True)]
     raw = [None if k == 2 else corrupt(PAPER, truth[k], rng) for k in range(4)]
-    enhancer = Enhancer(sensors, Rig.of(cameras, poses), method)
+    enhancer = Enhancer(sensors, Rig.of(cameras, poses), method, remove_flying=False)
     result = enhancer.enhance_all(raw)
     assert enhancer.sensors == sensors
     assert result.depths[2] is result.sigmas[2] is None

@@ -26,7 +26,7 @@ def both(frames, sensor=AUTO, **options):
 
 
 def flicker(depths):
-    return np.mean(np.abs(np.diff(depths[6:], axis=0)))
+    return np.nanmean(np.abs(np.diff(depths[6:], axis=0)))
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,8 @@ def test_tiles_far_above_the_quiet_ones_count_as_clutter():
 def test_relief_recurs_at_any_shift_and_fresh_noise_does_not(fresh, rng):
     shape, first, second = (ndimage.gaussian_filter(rng.standard_normal((260, 340)), 2) for _ in range(3))
     earlier, now = (1 + 0.01 * ((1 - fresh) ** 0.5 * shape + fresh**0.5 * noise) for noise in (first, second))
-    assert recurrence(earlier[:240, :320], now[10:250, 16:336]) == pytest.approx(1 - fresh, abs=0.12)
+    assert recurrence(earlier[:240, :320], now[10:250, 16:336]) == pytest.approx([1 - fresh] * 2, abs=0.12)
+    assert recurrence(earlier, now) == pytest.approx((1 - fresh, 0), abs=0.12)
     assert recurrence(earlier[:100], now[:100]) is None
 
 

@@ -113,8 +113,7 @@ def test_weave_sees_streaks_along_the_grid(rng):
     assert weave(frame, lambda: lambda depth: uniform_filter1d(np.nan_to_num(depth, nan=2), 25)) > 0.3
 
 
-def test_ridges_of_three_sigmas_are_kept_at_every_angle(command, monkeypatch):
-    monkeypatch.setattr("depth_enhance_ros.evaluate.isotropy.RIDGE_SIGMAS", 3)
+def test_one_frame_keeps_a_part_of_faint_ridges_at_every_angle(command):
     faint = results(command, "--measure", "faint")
     assert faint["input"]["least_kept"] == pytest.approx(1, abs=0.06)
     assert faint["grid"]["least_kept"] > 0.7

@@ -1,6 +1,7 @@
 import struct
 import zlib
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -103,7 +104,11 @@ def test_a_saturated_pixel_is_missing_in_any_unit_and_none_is_written(dtype, sca
 def test_a_saturated_pixel_is_missing_after_someone_made_it_metres(scale, dtype):
     given = np.array([[65535, 1501, 0, np.nan, np.inf]] * 20, dtype) * np.dtype(dtype).type(scale)
     before = given.copy()
-    for depth in (to_metres(given, 0.001), float_image("depth", given)):
+    far = Enhancer(
+        replace(Sensor.load("d435"), min_depth=0.01, max_depth=1000), Rig.single(Camera(9, 9, 2, 9)), strength=0
+    )
+    assert np.isfinite(far.enhance(given).left[7]).tolist() == [False, True, False, False, False]
+    for depth in (to_metres(given, 0.001), readings.without_saturated(float_image("depth", given))):
         np.testing.assert_allclose(depth[7], [np.nan, 1501 * scale, 0, np.nan, np.inf], rtol=1e-6)
     np.testing.assert_array_equal(given, before)
 
@@ -115,8 +120,7 @@ def test_a_reading_is_not_taken_for_a_saturated_pixel(depth):
 
 @given(arrays("f4", shapes))
 def test_the_largest_finite_depth_is_numpys(depth):
-    bits = readings._largest_finite(depth.reshape(-1).view(np.int32))
-    assert np.int32(bits).view("f4") == depth[np.isfinite(depth)].max(initial=0)
+    assert readings._largest_finite(depth.reshape(-1).view(np.int32)) == depth[np.isfinite(depth)].max(initial=0)
 
 
 @given(arrays("u2", shapes, elements=st.just(0) | st.integers(0, 65535)), st.sampled_from(["png", "rvl", ""]))

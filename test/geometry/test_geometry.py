@@ -8,7 +8,7 @@ from depth_enhance_ros.evaluate.render import Ball, Box, Plane, Rod, pose, rende
 from depth_enhance_ros.geometry.cloud import back_project, write_points
 from depth_enhance_ros.geometry.poses import pose_matrix
 from depth_enhance_ros.geometry.rectify import rectify
-from depth_enhance_ros.geometry.strays import remove_flying, remove_speckles
+from depth_enhance_ros.geometry.strays import remove_speckles
 
 SHAPE = (240, 320)
 WALL = Plane((0, 0, 2), (0.3, -0.2, 1))
@@ -86,11 +86,3 @@ def test_speckles_are_the_small_connected_patches(rng):
         labels, _ = ndimage.label(depth == level, np.ones((3, 3)))
         expected[(labels > 0) & (np.bincount(labels.ravel())[labels] <= 4)] = np.nan
     np.testing.assert_array_equal(remove_speckles(depth, 4), expected)
-
-
-def test_flying_pixels_go_but_wires_and_far_floors_stay():
-    depth = np.full((20, 40), 3, np.float32)
-    depth[:, :10], depth[:, 10:12], depth[:, 30] = 1, (1.6, 2.3), 1
-    assert set(np.nonzero(np.isnan(remove_flying(depth, 240.0)))[1]) == {10, 11}
-    floor = render([Plane((0, 0.15, 0), (0, 1, 0))], CAMERA, SHAPE, np.eye(4))
-    np.testing.assert_array_equal(remove_flying(floor, 240.0), floor)

@@ -8,7 +8,7 @@ from samples import CAMERA
 from scipy.ndimage import minimum_filter, uniform_filter
 from scipy.spatial.transform import Rotation
 
-from depth_enhance_ros import Camera
+from depth_enhance_ros import Camera, Sensor
 from depth_enhance_ros.geometry import obstacles
 from depth_enhance_ros.geometry.cells import fit_patch, sample_cells
 from depth_enhance_ros.geometry.cloud import back_project
@@ -164,9 +164,10 @@ def test_ground_is_followed_over_slopes_of_up_to_one_in_ten(slope):
 @pytest.mark.parametrize("seed", range(2))
 def test_on_a_drive_with_noise_bare_ground_is_free_and_what_is_near_is_found(name, seed):
     rng = np.random.default_rng(seed)
-    false, found = np.array(list(drive(SCENES[name](rng), rng))).T
+    false, found, left_out = np.array(list(drive(SCENES[name](rng), rng))).T
     assert false.max() < 0.005
     assert found[3:][np.isfinite(found[3:])].min() > 0.8
+    assert np.nanmax(left_out) < 0.4  # the top of a low box is seen edge-on, and can pass for a veil
 
 
 def test_a_patch_has_the_slopes_of_its_plane():
@@ -192,15 +193,15 @@ def test_obstacles_are_as_the_formula_gives(camera, drop, rng):
     rays = back_project(camera, np.ones(SHAPE, np.float32))
     rise, camera_height = np.sum(rays * planes[v, u, :3], axis=2), planes[v, u, 3]
 
-    def is_clear(height, least, z):
-        return (height >= least) & (height >= np.fmin(obstacles.SIGMAS * np.abs(rise) * sigma, obstacles.SURE * z))
+    def is_clear(height, least):
+        return (height >= least) & ~(height < obstacles.SIGMAS * np.abs(rise) * sigma)
 
-    expected = np.where(is_clear(heights_above(ground, depth, camera), 0.02, depth), depth, np.nan)
+    expected = np.where(is_clear(heights_above(ground, depth, camera), 0.02), depth, np.nan)
     middles = np.ix_(*(np.minimum(np.arange(0, side, cell) + cell // 2, side - 1) for side in SHAPE))
     passing, end = -camera_height / rise, np.where(raw == np.inf, 4.0, depth)
     distance = np.sqrt(passing**2 * np.sum(rays**2, axis=2) - camera_height**2)
     least = np.maximum(drop, (distance[middles][v, u] / obstacles.MIRRORING) ** 4)
-    falls = is_clear(-(rise * end + camera_height), least, end)
+    falls = is_clear(-(rise * end + camera_height), least)
     window = 2 * obstacles.DROP_REACH + 1
     fallen = uniform_filter(falls[middles].astype(float), window, mode="constant") * window**2
     if drop:
@@ -208,6 +209,14 @@ def test_obstacles_are_as_the_formula_gives(camera, drop, rng):
     found = obstacle_depth(camera, depth, sigma, raw, ground, 0.02, drop)
     assert np.count_nonzero(~np.isclose(found, expected, rtol=1e-4, equal_nan=True)) <= 2  # rounding at a threshold
     assert (found < depth - 0.01).any() == bool(drop)
+
+
+def test_sigma_is_bounded_by_the_sensors_noise(rng):
+    sensor = Sensor.load("d435")
+    depth, sigma = rng.uniform(0.3, 5, SHAPE).astype(np.float32), rng.uniform(0, 0.1, SHAPE).astype(np.float32)
+    depth[0] = sigma[0] = np.nan
+    most = obstacles.SURE / obstacles.SIGMAS * sensor.spread(1.5) * (depth / 1.5) ** 3
+    np.testing.assert_allclose(obstacles.bounded_sigma(depth, sigma, sensor), np.minimum(sigma, most), rtol=1e-5)
 
 
 @given(st.integers(2, 5), st.integers(0, 99))

@@ -80,8 +80,11 @@ def test_the_main_job(method, pair):
         assert (message.encoding, message.header.frame_id) == ("32FC1", ("left", "right")[side])
         assert error(floats(message), TRUTH[side]) < 0.8 * error(raw, TRUTH[side])
     assert list(infos[-1].p) == samples.info(1)["p"]
-    assert (clouds[-1].width, clouds[-1].header.frame_id) == (2 * 160 * 120, "left")
-    assert 0.001 < np.median(floats(sigma[-1])) < 0.03
+    assert clouds[-1].header.frame_id == "left"
+    kept = 2 - reports[-1]["left.phantom_share"] - reports[-1]["right.phantom_share"]
+    assert clouds[-1].width == pytest.approx(kept * 160 * 120, rel=0.02)
+    assert kept > 1.88
+    assert 0.001 < np.nanmedian(floats(sigma[-1])) < 0.03
     assert reports[-1]["overlap"] > 0.8
     assert {"delay_ms", "dropped"} <= set(reports[-1])
     assert pair.processes[0].log.count("frame:=left") == 1
@@ -137,7 +140,7 @@ def test_zero_stamps_stop_no_output(pair):
 
     frames = itertools.count(next(FIRST_FRAMES))
     pair.until(lambda: clouds[5:] and reports and "time of arrival" in reports[-1]["message"], send)
-    assert max(cloud.width for cloud in clouds[-3:]) == 2 * 160 * 120
+    assert max(cloud.width for cloud in clouds[-3:]) > 1.88 * 160 * 120
     assert pair.processes[0].log.count("right images are zero") == 1
     pair.stream(lambda: "time of arrival" not in reports[-1]["message"], next(frames))
 
@@ -219,7 +222,7 @@ def test_parameters_change_while_it_runs_and_bad_ones_change_nothing(single, tmp
     answer = single.call(
         DescribeParameters, "enhance_node/describe_parameters", DescribeParameters.Request(names=["strength"])
     )
-    assert "noise" in answer.descriptors[0].description
+    assert "smooths" in answer.descriptors[0].description
 
 
 def test_under_overload_it_drops_old_frames_and_reaches_the_newest(single):

@@ -10,6 +10,7 @@ from samples import PERIOD, plain
 from scipy.spatial.transform import Rotation, Slerp
 from streams import START, WALL, Stream, transform
 
+from depth_enhance_ros import Enhancer
 from depth_enhance_ros.geometry.poses import pose_matrix
 from depth_enhance_ros.stream.placement.lookup import Lookup
 from depth_enhance_ros.stream.placement.transforms import TransformBuffer
@@ -52,11 +53,30 @@ def test_a_camera_on_a_wrist_has_its_pose_at_each_stamp_in_every_loop(lag, offli
     assert (stream.inbox.needs_moving_transforms, stream.said) == (True, [])
 
 
-def test_a_rigid_rig_stops_listening_to_tf():
-    stream = Stream(cameras="a b")
+@pytest.mark.parametrize("temporal", [False, True])
+def test_a_rigid_rig_stops_listening_to_tf_unless_earlier_frames_could_use_odometry(temporal):
+    stream = Stream(cameras="a b", temporal=temporal)
     stream.tf("a", "b", BESIDE)
     stream.show(WALL, WALL), stream.show(WALL, WALL, frame=400)
-    assert not stream.inbox.needs_moving_transforms
+    assert stream.inbox.needs_moving_transforms == temporal
+
+
+@pytest.mark.parametrize("rig", [{"rig": "single"}, {"cameras": "left", "cloud__frame": "base_link"}])
+@pytest.mark.parametrize("late", [-1, 2])
+def test_odometry_reaches_the_enhancer_if_it_has_come_and_is_never_waited_for(rig, late, monkeypatch):
+    stream, given, enhance = Stream(**rig), [], Enhancer.enhance_all
+
+    def spy(*arguments, odometry, **options):
+        given.append(np.nan if odometry is None else odometry[0, 3])
+        return enhance(*arguments, odometry=odometry, **options)
+
+    monkeypatch.setattr(Enhancer, "enhance_all", spy)
+    stream.tf("base_link", "left", at(y=0.3, turn=0.5))
+    stream.play(link(stream, "odom", "base_link", lambda k: at(0.01 * k), range(3), -9))
+    events = link(stream, "odom", "base_link", lambda k: at(0.01 * k), range(3, 12), late)
+    stream.play(events + images(stream, range(3, 10)))
+    np.testing.assert_allclose(given, 0.01 * np.arange(3, 10) if late < 0 else [np.nan] * 7)
+    assert stream.said == []
 
 
 def test_a_moving_camera_whose_tf_stops_leaves_the_cloud_and_a_fixed_one_stays_and_both_are_named():

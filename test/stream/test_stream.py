@@ -158,7 +158,7 @@ def test_a_camera_without_camera_info_does_not_block_the_other(known):
 
 
 def test_a_camera_that_keeps_sending_bad_images_is_as_good_as_silent():
-    stream = pair()
+    stream = pair(cloud__remove_flying=False)
     for frame in range(1, BAD_FRAMES + 2):
         assert len(stream.depths()) == 1
         stream.image(0, PAIR[0], frame)
@@ -213,7 +213,7 @@ def test_the_cloud_is_the_back_projection_within_range_and_stride():
     whole = pair()
     views = zip(SCENE.rig.cameras, (whole.depths(name)[0] for name in ("left", "right")), SCENE.rig.poses, strict=True)
     points = np.array([back_project(*view) for view in views])
-    np.testing.assert_allclose(whole.clouds[0], points.reshape(-1, 3), atol=1e-6)
+    np.testing.assert_allclose(whole.clouds[0], points[np.isfinite(points[..., 2])], atol=1e-6)
     part = pair(cloud__organized=True, cloud__stride=7, cloud__min_range=1.5, cloud__max_range=3)
     expected = points[0, ::7, ::7]
     expected[(expected[..., 2] < 1.5) | (expected[..., 2] > 3)] = np.nan

@@ -28,7 +28,7 @@ def main() -> None:
     frames, recordings = list(map(read_depth, args.frames)), list(map(read_recording, args.truth))
     print("".join(f"{name:>16}" for name in ("strength", *FIGURES, *(each.name for each in recordings))))
     for strength in STRENGTHS:
-        new = partial(new_filter, strength, Camera(500, 500, 0, 0))  # one frame's result does not depend on the lens
+        new = partial(new_filter, strength, Camera(500, 500, 0, 0))  # the frames state no lens, so take a usual one
         rows = [figures for frame in frames for _, figures in obstacles_kept(frame, new, 0)]
         means = [np.mean([row[name] for row in rows]) for name in FIGURES]
         for each in recordings:

@@ -20,7 +20,7 @@ from depth_enhance_ros import Camera, Enhancer, Rig, Sensor
 from depth_enhance_ros.common.arrays import Array, Depth
 from depth_enhance_ros.geometry.cloud import back_project
 from depth_enhance_ros.geometry.ground import GroundTracker
-from depth_enhance_ros.geometry.obstacles import obstacle_depth
+from depth_enhance_ros.geometry.obstacles import bounded_sigma, obstacle_depth
 from depth_enhance_ros.geometry.voxels import voxel_means
 from depth_enhance_ros.sensor.simulate import corrupt
 
@@ -149,6 +149,7 @@ SCENES: dict[str, Callable[[np.random.Generator], Scene]] = {
 class Score(NamedTuple):
     false: float  # the share of the bare ground that is marked
     found: float  # of the things' tops, and of the rays that pass the rim; NaN if too little of them is in view
+    left_out: float  # the share of that which was taken for phantoms, and does not count above
 
 
 def drive(scene: Scene, rng: np.random.Generator, noise: float = 1.0) -> Iterator[Score]:
@@ -164,12 +165,13 @@ def drive(scene: Scene, rng: np.random.Generator, noise: float = 1.0) -> Iterato
         truth, which = cast(camera, SMALL, pose, [*scene.ground, *scene.things, *scene.below])
         raw = as_read(truth, rng, noise)
         result = enhancer.enhance(raw)
-        seen = camera, result.left, result.left_sigma
+        seen = camera, result.left, bounded_sigma(result.left, result.left_sigma, enhancer.sensors[0])
         ground = tracker.follow(*seen, told, frame / 5, HEIGHT)
-        yield _score(scene, pose, truth, which, obstacle_depth(*seen, raw, ground, HEIGHT, DROP) > 0)
+        marked = obstacle_depth(*seen, raw, ground, HEIGHT, DROP) > 0
+        yield _score(scene, pose, truth, which, marked, np.isfinite(raw) & np.isnan(result.left))
 
 
-def _score(scene: Scene, pose: Array, truth: Depth, which: Array, marked: Array) -> Score:
+def _score(scene: Scene, pose: Array, truth: Depth, which: Array, marked: Array, phantoms: Array) -> Score:
     """The camera blurs every edge, so pixels beside one do not count."""
     camera = lens(SMALL)
     points = back_project(camera, truth, pose)
@@ -181,7 +183,10 @@ def _score(scene: Scene, pose: Array, truth: Depth, which: Array, marked: Array)
     else:
         high = points[..., 2] - scene.ground[-1].height_at(points) > 1.5 * HEIGHT
         wanted = minimum_filter(which >= len(scene.ground), 3) & near & high
-    return Score(marked[bare].sum() / max(bare.sum(), 1), marked[wanted].mean() if wanted.sum() > 50 else np.nan)
+    false = marked[bare].sum() / max(bare.sum(), 1)
+    if np.sum(wanted & ~phantoms) <= 50:
+        return Score(false, np.nan, np.nan)
+    return Score(false, marked[wanted & ~phantoms].mean(), phantoms[wanted].mean())
 
 
 def found_at(view: Array, distance: float, height: float, least: float, rng: np.random.Generator) -> float:
@@ -191,7 +196,7 @@ def found_at(view: Array, distance: float, height: float, least: float, rng: np.
     enhancer, shares = Enhancer(Sensor.load("auto"), Rig.single(camera), threads=1), []
     for _ in range(4):
         result = enhancer.enhance(as_read(truth, rng))
-        seen = camera, result.left, result.left_sigma
+        seen = camera, result.left, bounded_sigma(result.left, result.left_sigma, enhancer.sensors[0])
         ground = GroundTracker().follow(*seen, view, 0.0, least)
         marked = obstacle_depth(*seen, result.left, ground, least) > 0
         shares.append((marked & (which == 1)).any(axis=0).sum() / max((which == 1).any(axis=0).sum(), 1))
@@ -237,12 +242,14 @@ def main() -> None:
             )
             print(f"{f'{height:g} m up, {100 * bar:g} cm':28}" + "".join(f"{each:6.2f}" for each in shares))
     else:
-        print(f"{'drives that':28}{'mark over 0.5% of the ground':>30}{'find under 80%':>16}{'also near':>12}")
+        heads = f"{'mark over 0.5% of the ground':>30}{'find under 80%':>16}{'also near':>12}{'left out':>12}"
+        print(f"{'drives that':28}{heads}")
         for name, make in SCENES.items():
             scores = np.array([list(drive(make(rng), rng, args.noise)) for _ in range(args.drives)])
             false, missed = (scores[..., 0] > 0.005).any(axis=1), scores[..., 1] < 0.8
             ever, near = missed.any(axis=1), missed[:, -2:].any(axis=1)
-            print(f"{name:28}{false.sum():30}{ever.sum():16}{near.sum():12}", flush=True)
+            left_out = np.nanmean(scores[..., 2])
+            print(f"{name:28}{false.sum():30}{ever.sum():16}{near.sum():12}{left_out:12.1%}", flush=True)
 
 
 if __name__ == "__main__":

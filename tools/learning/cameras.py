@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
+from scipy import ndimage
 
 from depth_enhance_ros import Sensor
 from depth_enhance_ros.common.arrays import Array
@@ -16,13 +17,13 @@ from .scenes import blur, log_uniform, random_field
 def random_sensor(rng: np.random.Generator, kind: str, correlation: float, depth: float) -> tuple[Sensor, float]:
     """A sensor that suits a scene at `depth`, and the unit that it rounds to."""
     quantizer: Quantizer
-    unit = 0.001 * (rng.random() < 0.7)
+    unit = 0.001 * (rng.random() < 0.7 * min(depth / 0.4, 1))
     if kind == "paper":
         return Sensor.load("paper"), 0.0
     if kind == "exact":
         return Sensor("", 0.01, 200, Noise(0, 0, 1e-5), UniformQuantizer(1e-5)), unit
     if kind in ("white", "time_of_flight"):
-        level = (log_uniform(rng, 0.0007, 0.03) if kind == "white" else log_uniform(rng, 0.0005, 0.004)) * depth
+        level = (log_uniform(rng, 0.0007, 0.03) if kind == "white" else log_uniform(rng, 0.0004, 0.004)) * depth
         share = rng.random()
         noise = Noise(level * share / depth**2, 0, level * (1 - share) + 1e-5, correlation)
         quantizer, unit = UniformQuantizer(unit or 1e-5), 0.0
@@ -37,9 +38,11 @@ def random_sensor(rng: np.random.Generator, kind: str, correlation: float, depth
             noise, quantizer, unit = Noise(0, 0, level * depth**2, correlation), UniformQuantizer(step * depth**2), 0.0
     else:
         level = float(np.clip(0.0035 * np.exp(rng.normal(0, 0.5)), 0.001, 0.012))
+        level *= max(0.2 / depth, 1) ** rng.random()  # a camera for close work has a short baseline
+        level *= min(4 / depth, 1) ** rng.uniform(0.6, 1.2)  # and one for far work a long one
         quantizer = DisparityQuantizer(level * log_uniform(rng, 0.15, 1.0))
         if kind == "very_noisy":  # without a projector, or in sunlight
-            level = min(level * log_uniform(rng, 2, 16), 0.1 / depth)
+            level = min(level * log_uniform(rng, 2, 20), 0.1 / depth)
         noise = Noise(level, 0, 0.0003 * rng.random(), correlation)
         if rng.random() < (0.5 if kind == "very_noisy" else 0.12):  # floats, with noise of any law
             noise = replace(noise, alpha=level * (share := rng.random()), kappa=(1 - share) * level * depth**2)
@@ -59,6 +62,14 @@ def blotches(rng: np.random.Generator, shape: tuple[int, ...], correlation: floa
     return field * np.exp(np.float32(rng.uniform(0, 0.3)) * (random_field(rng, shape, 2.5 * correlation) - 0.25))
 
 
+def widened(rng: np.random.Generator, noise: Array, gain: Array) -> Array:
+    """Where a matcher finds less texture, what is added to its noise is wider too."""
+    zoom = rng.uniform(1.1, 1.7)
+    wider = cv2.resize(noise[::-1, ::-1], None, fx=zoom, fy=zoom, interpolation=cv2.INTER_CUBIC)
+    added = np.clip(1 - gain**-2, 0, 1).astype(np.float32)
+    return noise * np.sqrt(1 - added) + wider[: noise.shape[0], : noise.shape[1]] * np.sqrt(added)
+
+
 def many_scales(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Array:
     """Time of flight, and what a camera has filtered: grain, blotches and waves, with `correlation` in the middle."""
     widths = np.array([0, 0.8, 1.7, 3.5, 7, 14]) * rng.uniform(0.85, 1.15)
@@ -72,20 +83,6 @@ def many_scales(rng: np.random.Generator, shape: tuple[int, ...], correlation: f
         for share, width in zip(chosen, widths, strict=True)
     )
     return sum(parts, np.zeros(shape, np.float32))
-
-
-def matched(rng: np.random.Generator, truth: Array, correlation: float) -> Array:
-    """A matching window rounds off edges, and makes them wander."""
-    v, u = np.indices(truth.shape, np.float32)
-    wander = np.float32(rng.choice([0, 0.25]) * correlation)
-    du, dv = (random_field(rng, truth.shape, 1.5 * correlation) * wander for _ in range(2))
-    near = cv2.remap(truth, u + du, v + dv, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE)
-    moved = np.where(np.abs(near - truth) > 0.05 * truth, near, truth)
-    known, width = np.isfinite(moved), rng.uniform(0.15, 0.5) * (correlation + 1.5)
-    soft = blur(np.nan_to_num(moved), width) / np.maximum(blur(known.astype(np.float32), width), 1e-6)
-    jump = cv2.dilate(np.nan_to_num(np.abs(soft - moved) / moved), np.ones((2 * int(width) + 3,) * 2, np.uint8))
-    blend = np.clip(1.5 - jump / log_uniform(rng, 0.003, 0.2), 0, 1)
-    return (moved + blur(blend, 1.0) * (soft - moved)).astype(np.float32)
 
 
 def misplaced(rng: np.random.Generator, image: Array) -> Array:
@@ -109,6 +106,9 @@ def holes(rng: np.random.Generator, truth: Array, correlation: float) -> Array:
     missing = np.zeros(truth.shape, bool)
     if rng.random() < 0.35:
         missing |= random_field(rng, truth.shape, log_uniform(rng, 0.3, 3 + correlation)) > rng.uniform(0.6, 2.5)
+    if rng.random() < 0.06:  # a dark or shiny surface, of which only islands are left
+        poor = random_field(rng, truth.shape, 50) > rng.uniform(-0.5, 1)
+        missing |= poor & (random_field(rng, truth.shape, rng.uniform(1, 2 + correlation)) > rng.uniform(-1, 0.3))
     if rng.random() < 0.3:  # the shadows of near objects
         jumps = (np.abs(np.diff(truth, axis=1, append=np.float32(np.nan))) > 0.06 * truth).astype(np.uint8)
         missing |= cv2.dilate(jumps, np.ones((rng.integers(1, 4), rng.integers(1, 12)), np.uint8)) > 0
@@ -126,16 +126,55 @@ def albedo(rng: np.random.Generator, shape: tuple[int, ...], dense: bool) -> Arr
     return blur(dark.astype(np.float32), rng.uniform(0.3, 1.2))
 
 
+def speckled(rng: np.random.Generator, reading: Array) -> Array:
+    stray = 1 / (np.nanmedian(1 / reading) * rng.uniform(0.15, 3.5, reading.shape))
+    struck = rng.random(reading.shape) < log_uniform(rng, 0.003, 0.4)
+    return np.where(np.isfinite(reading) & struck, stray, reading)
+
+
+def clipped(rng: np.random.Generator, reading: Array) -> Array:
+    return np.maximum(reading, np.nanquantile(reading, rng.uniform(0.05, 0.5)))
+
+
+def filled_along_rows(rng: np.random.Generator, reading: Array) -> Array:
+    hole = random_field(rng, reading.shape, log_uniform(rng, 8, 80)) > rng.uniform(0, 1)
+    rows, columns = np.indices(reading.shape)
+    last_known = np.maximum.accumulate(np.where(hole | np.isnan(reading), 0, columns), axis=1)
+    return reading[rows, last_known]
+
+
+def filled_with_one_value(rng: np.random.Generator, reading: Array) -> Array:
+    """Round or ragged holes, each with a value from its middle or its rim, or all with the same."""
+    radius = log_uniform(rng, 5, 60)
+    hole = random_field(rng, reading.shape, radius * 0.7) > rng.uniform(0.2, 1.2)
+    if rng.random() < 0.6:
+        discs = np.zeros(reading.shape, np.uint8)
+        count = int(rng.uniform(0.1, 0.5) * reading.size / (np.pi * radius**2)) + 1
+        for row, column in rng.integers(reading.shape, size=(count, 2)).tolist():
+            cv2.circle(discs, (column, row), int(radius * rng.uniform(0.6, 1.3)), (1,), cv2.FILLED)
+        hole = discs > 0
+    labels, count = ndimage.label(hole)
+    choose = (ndimage.median, ndimage.minimum, ndimage.maximum)[rng.integers(3)]
+    known = np.nan_to_num(reading, nan=np.nanmedian(reading))
+    values = np.array([0, *choose(known, labels, np.arange(count) + 1)]) if count else np.zeros(1)
+    if rng.random() < 0.25:
+        values[:] = np.nanmedian(reading) * rng.uniform(0.5, 1.2)
+    return np.where(hole, values[labels], reading)
+
+
 def spoiled(rng: np.random.Generator, reading: Array) -> Array:
-    """Readings that are no measurements: speckle, a clip at some depth, or holes that a driver filled."""
-    kind, known = rng.integers(3), np.isfinite(reading)
-    if kind == 0:
-        stray = 1 / (np.nanmedian(1 / reading) * rng.uniform(0.15, 3.5, reading.shape))
-        return np.where(known & (rng.random(reading.shape) < log_uniform(rng, 0.01, 0.4)), stray, reading)
-    if kind == 1:
-        return np.maximum(reading, np.nanquantile(reading, rng.uniform(0.05, 0.5)))
-    hole, (v, u) = (
-        random_field(rng, reading.shape, log_uniform(rng, 8, 80)) > rng.uniform(0, 1),
-        np.indices(known.shape),
-    )
-    return reading[v, np.maximum.accumulate(np.where(hole | ~known, 0, u), axis=1)]
+    """With readings that are no measurements."""
+    ways = speckled, speckled, clipped, filled_along_rows, filled_with_one_value, filled_with_one_value
+    return ways[rng.integers(len(ways))](rng, reading)
+
+
+def interference(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Bands or patches in which another emitter, or glare, multiplies the noise."""
+    if rng.random() < 0.3:
+        struck = random_field(rng, shape, log_uniform(rng, 8, 40)) > rng.uniform(0.6, 1.5)
+    else:
+        rows, columns = np.indices(shape)
+        angle = rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)])
+        phase = (columns * np.cos(angle) + rows * np.sin(angle)) / log_uniform(rng, 30, 250) + rng.random()
+        struck = phase % 1 < rng.uniform(0.06, 0.35)
+    return np.where(struck, log_uniform(rng, 3, 25), 1).astype(np.float32)

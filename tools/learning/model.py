@@ -1,32 +1,128 @@
 """The solver of enhance/grid in PyTorch. Images are (examples, channels, rows, columns), with 0 for missing."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from depth_enhance_ros.common.arrays import Array
-from depth_enhance_ros.enhance.grid.architecture import SCALES, Layer, blend_for, layers_of
-from depth_enhance_ros.enhance.grid.graph import NEAR, REACH, SIGNED
-from depth_enhance_ros.enhance.grid.pixels import ACROSS, POOLED, STEEPNESS
+from depth_enhance_ros.enhance.grid import features
+from depth_enhance_ros.enhance.grid.architecture import (
+    LINES,
+    OUTPUTS,
+    PHANTOM,
+    PIXEL_OUTPUTS,
+    TARGETS,
+    Architecture,
+    Blend,
+)
+from depth_enhance_ros.enhance.grid.finest import ACROSS, STEEPNESS
+from depth_enhance_ros.enhance.grid.graph import BINOMIAL, NEAR, POOLED, REACH
+from depth_enhance_ros.enhance.grid.tolerance import FAR_TOLERANCE, NEAR_TOLERANCE
 
-from .operations import Bends, Dense, Doubled, Mean, Size, Soft, Weights, log2
+from .layers import Layers, halved
+from .operations import Bends, Doubled, Mean, Size, Soft, Weights, log2, neighbours
 
-BLENDED = len(blend_for(0, 0, False, False))
-EVEN = (..., slice(None, None, 2), slice(None, None, 2))
-BINOMIAL = torch.tensor([0.25, 0.25, 0.125, 0.125]).view(1, 4, 1, 1)
-
-
-def _halved(image: Tensor) -> Tensor:
-    padded = functional.pad(image, (0, image.shape[3] % 2, 0, image.shape[2] % 2))
-    return padded.unflatten(2, (-1, 2)).sum(3).unflatten(3, (-1, 2)).sum(4) * 0.25
+USUAL_ODDS = -6.0  # log2, of a phantom, before any learning
+Phase = tuple[int, int]  # of every second pixel: its first row and column
 
 
-def _targets(reading: Tensor, pooled: Tensor, change: Tensor, estimate: Tensor) -> tuple[Tensor, Tensor]:
-    """The offsets by which the coarser scale's change and its estimate pull."""
-    size = reading.shape[2:]
-    known = Doubled.apply(pooled.detach().sign(), *size).clamp(min=0.25)
-    surface = Doubled.apply(estimate, *(2 * side for side in estimate.shape[2:]))[..., : size[0], : size[1]]
-    return Doubled.apply(change, *size) / known, surface - reading
+class Inputs(NamedTuple):
+    reading: Tensor  # this frame's
+    sigma: Tensor
+    mean: Tensor  # with other frames or cameras. Only an architecture that halves takes it apart from the reading
+    mean_sigma: Tensor
+    gain: Tensor
+    focal: Tensor  # (examples, 1, 1, 1)
+    blend: Tensor  # (examples, parts)
+
+
+class Outputs(NamedTuple):
+    change: Tensor  # to each reading
+    log_error: Tensor  # log2, over the reading's sigma
+    log_odds: Tensor  # log2, of a phantom
+
+
+class Nodes(NamedTuple):
+    reading: Tensor
+    sigma: Tensor
+    focal: Tensor  # in nodes
+
+    @property
+    def precision(self) -> Tensor:
+        return self.reading.detach().sign() / self.sigma
+
+    @property
+    def reach(self) -> Tensor:
+        return torch.minimum(self.reading.detach() * NEAR, self.sigma * REACH)
+
+    def coarser(self, reading: Tensor) -> "Nodes":
+        return Nodes(reading, _even(self.sigma), self.focal / 2)
+
+
+def _even(image: Tensor) -> Tensor:
+    return image[..., ::2, ::2].contiguous()
+
+
+def at_phase(image: Tensor, phase: Phase) -> Tensor:
+    return image[..., phase[0] :: 2, phase[1] :: 2].contiguous()
+
+
+def _between(nodes: Tensor, phase: Phase, size: torch.Size, beyond: str = "constant") -> Tensor:
+    """Interpolated at the pixels of that phase."""
+    (down, across), (height, width) = phase, size
+    if height + down > nodes.shape[2] or width + across > nodes.shape[3]:
+        nodes = functional.pad(nodes, (0, 1, 0, 1), beyond)
+    if down:
+        nodes = (nodes[:, :, :-1] + nodes[:, :, 1:]) * 0.5
+    if across:
+        nodes = (nodes[..., :-1] + nodes[..., 1:]) * 0.5
+    return nodes[..., :height, :width]
+
+
+def _even_bends(image: Tensor) -> Tensor:
+    """As `Bends`, at the even nodes alone."""
+    sums = [before[:, ::2, ::2] + after[:, ::2, ::2] for before, after in neighbours(functional.pad(image, (1,) * 4))]
+    return torch.stack(sums, 1).mul_(0.5).sub_(image[..., ::2, ::2])
+
+
+def _smoothed(nodes: Nodes, bends: Tensor) -> Tensor:
+    """At the even nodes, whose `bends` these are."""
+    reading = _even(nodes.reading)
+    limit = torch.minimum(reading * NEAR, _even(nodes.sigma) * POOLED).clamp(min=1e-30)
+    shares = (2 - 2 * bends.abs() / limit).clamp(0, 1) * torch.tensor(BINOMIAL).view(1, LINES, 1, 1)
+    return reading + (shares * bends).sum(1, True)
+
+
+def _tilt(nodes: Nodes) -> Tensor:
+    reading = nodes.reading.detach()
+    squares = torch.zeros_like(reading)
+    for axis, padding in ((2, (0, 0, 1, 1)), (3, (1, 1))):
+        rises = functional.pad(reading, padding).diff(dim=axis)
+        first, second = (rises.narrow(axis, start, reading.shape[axis]) for start in (0, 1))
+        gentler = torch.maximum(torch.minimum(first, second), torch.maximum(first, second).clamp_(max=0))
+        squares.addcmul_(gentler, gentler)
+    squares.mul_((nodes.focal / features.STEEP) ** 2).div_(reading.square().add_(1e-12))
+    return log2(squares.add_(1)).mul_(0.5)
+
+
+def _over_tolerance(length: Tensor, reading: Tensor, shift: float) -> Tensor:
+    tolerance = reading.square() * NEAR_TOLERANCE + FAR_TOLERANCE
+    return ((log2(length) - log2(tolerance)) * 0.5 + shift).clamp(-features.LARGEST_RATIO, features.LARGEST_RATIO)
+
+
+def _shift(coarse_reading: Tensor, change: Tensor, size: torch.Size) -> Tensor:
+    """The coarser scale's change, as the mean over its known nodes."""
+    known = Doubled.apply(coarse_reading.detach().sign(), *size).clamp_(min=0.25)
+    return Doubled.apply(change, *size) / known
+
+
+def _doubled_outputs(outputs: Tensor, size: torch.Size) -> Tensor:
+    """Where the finer scale reaches beyond the last nodes, theirs are repeated."""
+    if size[0] % 2 and size[1] % 2:
+        return Doubled.apply(outputs, *size)
+    padded = functional.pad(outputs, (0, 1, 0, 1), "replicate")
+    return Doubled.apply(padded, *(2 * side for side in padded.shape[2:]))[..., : size[0], : size[1]]
 
 
 def _extrapolated(image: Tensor) -> Tensor:
@@ -36,115 +132,138 @@ def _extrapolated(image: Tensor) -> Tensor:
     return image
 
 
-def _nearest(reading: Tensor, precision: Tensor, padded: Tensor, surface: Tensor) -> Tensor:
+def _surface(nodes: Nodes, coarse_estimate: Tensor, across: float) -> Tensor:
+    estimate = _extrapolated(coarse_estimate)
+    rows, columns = nodes.reading.shape[2:]
+    height, width = estimate.shape[2:]
+    surface = Doubled.apply(estimate, 2 * height - 1, 2 * width - 1)[..., :rows, :columns] - nodes.reading
     with torch.no_grad():
-        failed = k, _, v, u = (surface.abs() * precision * reading.sign() > ACROSS).nonzero(as_tuple=True)
-    places = [(k * padded.shape[2] + (v + i) // 2) * padded.shape[3] + (u + j) // 2 for i in (0, 1) for j in (0, 1)]
-    offsets = torch.cat([surface[failed][None], padded.take(torch.stack(places)) - reading[failed]])
+        failed = (surface.abs() * nodes.precision > across).nonzero(as_tuple=True)
+    example, _, row, column = failed
+    places = [(example * height + (row + i) // 2) * width + (column + j) // 2 for i in (0, 1) for j in (0, 1)]
+    offsets = torch.cat([surface[failed][None], estimate.take(torch.stack(places)) - nodes.reading[failed]])
     return surface.index_put(failed, offsets.gather(0, offsets.abs().min(0, keepdim=True).indices)[0])
 
 
-class Convolution(torch.nn.Module):
-    """Its matrix is a blend of several, by the kind of noise. Each has a column for the bias, and then the inputs'."""
-
-    def __init__(self, layer: Layer, blended: int) -> None:
-        super().__init__()
-        self.layer, self.blended, columns = layer, blended, layer.inputs + 8 * layer.spatial
-        start = torch.zeros(layer.outputs, blended, 1 + columns)
-        start[:, 0, 1:] = torch.randn(layer.outputs, columns) * (1.0 if layer.hidden else 0.2) / columns**0.5
-        start[:, 0, 0] = 0.2 * layer.hidden
-        self.matrices = torch.nn.Parameter(start.flatten(1))
-
-    def forward(self, inputs: Tensor, blend: Tensor, known: Tensor) -> Tensor:
-        matrix = (
-            self.matrices.view(1, self.layer.outputs, self.blended, -1) * blend[:, None, : self.blended, None]
-        ).sum(2)
-        columns = inputs.flatten(2)
-        if spatial := self.layer.spatial:
-            near, own = inputs.split([spatial, self.layer.inputs - spatial], 1)
-            columns = torch.cat([functional.unfold(near, 3, padding=1), own.flatten(2)], 1)
-        return Dense.apply(matrix, columns, known.flatten(2) if self.layer.hidden else None).unflatten(
-            2, inputs.shape[2:]
-        )
+def _one_sided(nodes: Nodes, start: Tensor, log: Tensor, same: float) -> tuple[Tensor, Tensor]:
+    """The edges to the eight neighbours as one: its weight, and its offset."""
+    starts = nodes.reading + start
+    around = torch.stack([each for pair in neighbours(functional.pad(starts, (1,) * 4)) for each in pair], 1)
+    offsets = around - starts
+    closeness = (1 - (offsets.detach() * nodes.precision / same).square()).clamp_(min=0).square_()
+    weight = closeness.sum(1, True)
+    is_whole = torch.minimum(around.detach().amin(1, True), nodes.reading.detach())
+    factor = Weights.apply(log, torch.zeros_like(log), is_whole)
+    return weight * factor, (closeness * offsets).sum(1, True) / weight.clamp(min=1e-12)
 
 
 class Solver(torch.nn.Module):
-    def __init__(self, blended: int = BLENDED) -> None:
-        """Only the first `blended` parts of the blend have matrices."""
+    def __init__(self, architecture: Architecture) -> None:
         super().__init__()
-        self._blended = blended
-        self.scales = torch.nn.ModuleList(
-            torch.nn.ModuleDict({name: Convolution(layer, blended) for name, layer in layers_of(level).items()})
-            for level in range(len(SCALES))
-        )
+        self.architecture = architecture
+        self.layers = Layers(architecture.layers(), len(Blend._fields))
+        self.layers.set_bias("finest", PHANTOM, USUAL_ODDS)
 
-    def forward(self, reading: Tensor, precision: Tensor, gain: Tensor, blend: Tensor) -> tuple[Tensor, Tensor]:
-        """The change to each reading, and log2 of its expected error in sigmas. `precision` is 1 / sigma."""
-        known, reach, bends = reading.sign(), torch.minimum(reading * NEAR, REACH / precision), Bends.apply(reading)
-        some, few = bends[EVEN].contiguous(), precision[EVEN].contiguous()
-        limit = torch.minimum(reach[EVEN], POOLED / few).clamp(min=1e-30)
-        pooled = reading[EVEN] + ((2 - 2 * some.abs() / limit).clamp(0, 1) * BINOMIAL * some).sum(1, True)
-        change, context = self._scale(1, pooled, few, torch.cat([Size.apply(some * few), log2(gain[EVEN])], 1), blend)
-        shift, surface = _targets(reading, pooled, change, estimate := _extrapolated(pooled + change))
-        targets = torch.cat([shift, _nearest(reading, precision, estimate, surface)], 1)
-        shift, surface = (targets * precision).split(1, 1)
-        own = self.scales[0].get_submodule("edges")(Soft.apply(torch.cat([surface - shift, surface], 1)), blend, known)
-        of_targets, of_lines, log_error = (own + Doubled.apply(context, *reading.shape[2:])).split([2, 1, 1], 1)
-        start, total = Mean.apply(Weights.apply(of_targets, targets, reach), targets, torch.ones_like(reach))
+    def forward(self, inputs: Inputs, phase: Phase = (0, 0)) -> Outputs:
+        """An architecture that halves gives only the pixels of one `phase`, which are enough to learn from."""
+        pixels = Nodes(inputs.reading, inputs.sigma, inputs.focal)
+        if not self.architecture.halved:
+            change, outputs = self._finest(pixels, inputs.gain, inputs.blend)
+            log_error, log_odds, _ = outputs.split(1, 1)
+            return Outputs(change, log_error, log_odds)
+
+        own = _smoothed(pixels, _even_bends(inputs.reading))
+        fused = Nodes(inputs.mean, inputs.mean_sigma, inputs.focal)
+        nodes = fused.coarser(_smoothed(fused, _even_bends(inputs.mean)))
+        change, outputs = self._finest(nodes, _even(inputs.gain), inputs.blend)
+        gained = (log2(nodes.sigma) - log2(_even(inputs.sigma))) * own.sign()
+        outputs = outputs + functional.pad(gained, (0, 0, 0, 0, 0, PIXEL_OUTPUTS - 1))
+
+        tilt = at_phase(_tilt(pixels), phase)
+        pixels = Nodes(at_phase(inputs.reading, phase), at_phase(inputs.sigma, phase), inputs.focal)
+        size = pixels.reading.shape[2:]
+        detail = _between(own, phase, size) - pixels.reading
+        in_sigmas = detail * pixels.precision
+        own_features = torch.cat([Size.apply(in_sigmas), Soft.apply(in_sigmas), tilt], 1)
+        outputs = _between(outputs, phase, size, "replicate") + self.layers.run("pixels", own_features, inputs.blend)
+        log_error, log_odds, of_detail = outputs.split(1, 1)
+        weight = Weights.apply(of_detail, detail, pixels.reach)
+        known = _between(own.sign(), phase, size).clamp(min=0.25)
+        shift = _between(nodes.reading - own + change, phase, size) / known
+        return Outputs(shift + detail * (weight / (weight + 1)), log_error, log_odds)
+
+    def _finest(self, nodes: Nodes, gain: Tensor, blend: Tensor) -> tuple[Tensor, Tensor]:
+        """The change to each reading, and the outputs from ERROR on."""
+        reading, precision, reach, size = nodes.reading, nodes.precision, nodes.reach, nodes.reading.shape[2:]
+        bends = Bends.apply(reading)
+        tilt = _tilt(nodes)
+        even_bends, even_reading = _even(bends), _even(reading)
+        coarse = nodes.coarser(_smoothed(nodes, even_bends))
+        known_around = functional.avg_pool2d(reading.sign(), 3, 2, 1, divisor_override=1) - even_reading.sign()
+        told = [
+            Size.apply(even_bends * _even(precision)),
+            _even(tilt),
+            2 - known_around / 4,
+            log2(_even(gain)),
+            _over_tolerance(coarse.sigma, even_reading, features.NOISE_SHIFT),
+            _over_tolerance(even_reading / nodes.focal, even_reading, features.WIDTH_SHIFT),
+        ]
+        change, context = self._hidden(0, coarse, torch.cat(told, 1), blend)
+
+        surface = _surface(nodes, coarse.reading + change, ACROSS)
+        shift = _shift(coarse.reading, change, size)
+        own_features = torch.cat([Soft.apply(torch.cat([surface - shift, surface], 1) * precision), tilt], 1)
+        outputs = _doubled_outputs(context, size) + self.layers.run("finest", own_features, blend)
+        of_targets, of_lines, outputs = outputs.split([TARGETS, 1, PIXEL_OUTPUTS], 1)
+        targets = torch.cat([shift, surface], 1)
+        start, held = Mean.apply(Weights.apply(of_targets, targets, reach), targets, torch.ones_like(reach))
         bends = bends + Bends.apply(start)
         weights = Weights.apply(torch.add(of_lines, Soft.apply(bends * precision), alpha=-STEEPNESS), bends, reach)
-        return start + Mean.apply(weights, bends, total)[0], log_error
+        if self.architecture.one_sided:
+            weight, offset = _one_sided(nodes, start, outputs[:, -1:], ACROSS)
+            weights, bends = torch.cat([weights, weight], 1), torch.cat([bends, offset], 1)
+        return start + Mean.apply(weights, bends, held)[0], outputs
 
-    def _scale(
-        self, level: int, reading: Tensor, precision: Tensor, finer: Tensor, blend: Tensor
-    ) -> tuple[Tensor, Tensor]:
+    def _hidden(self, level: int, nodes: Nodes, finer: Tensor, blend: Tensor) -> tuple[Tensor, Tensor]:
         """The change to each reading, and the channels for the next finer scale."""
-        layers, known = dict(self.scales[level].named_children()), reading.detach().sign()
-        reach = torch.minimum(reading.detach() * NEAR, REACH / precision)
+        reading, precision, reach, size = nodes.reading, nodes.precision, nodes.reach, nodes.reading.shape[2:]
+        known, scales = reading.detach().sign(), self.architecture.scales
 
         def through(names: tuple[str, ...], *parts: Tensor) -> Tensor:
             values = torch.cat(parts, 1) if len(parts) > 1 else parts[0]
             for name in names:
-                values = layers[name](values, blend, known) if name in layers else values
+                if f"{name}_{level}" in self.layers.sizes:
+                    values = self.layers.run(f"{name}_{level}", values, blend, known)
             return values
 
-        offsets = (bends := Bends.apply(reading)) * precision
-        seen = through(
-            ("down", "down_around"), Size.apply(offsets), functional.hardtanh(offsets, -SIGNED, SIGNED), finer
-        )
-        if level + 1 < len(SCALES):
-            some = bends[EVEN].contiguous()
-            weights = Weights.apply(through(("pool",), seen[EVEN].contiguous()), some, reach[EVEN])
-            pooled = reading[EVEN] + Mean.apply(weights, some, torch.ones_like(reach[EVEN]))[0]
-            change, context = self._scale(level + 1, pooled, precision[EVEN].contiguous(), _halved(seen), blend)
-            coarser, targets = (
-                [Doubled.apply(context, *reading.shape[2:])],
-                torch.cat(_targets(reading, pooled, change, pooled + change), 1),
-            )
+        def signed(offsets: Tensor) -> Tensor:
+            return functional.hardtanh(offsets, -features.SIGNED, features.SIGNED)
+
+        bends = Bends.apply(reading)
+        offsets = bends * precision
+        seen = through(("down", "down_around"), Size.apply(offsets), signed(offsets), _tilt(nodes), finer)
+        if level + 1 < len(scales):
+            even_bends, even_reach = _even(bends), _even(reach)
+            weights = Weights.apply(through(("pool",), _even(seen)), even_bends, even_reach)
+            pooled = _even(reading) + Mean.apply(weights, even_bends, torch.ones_like(even_reach))[0]
+            change, context = self._hidden(level + 1, nodes.coarser(pooled), halved(seen), blend)
+            context = Doubled.apply(context, *size)
+            surface = _surface(nodes, pooled + change, self.architecture.across)
+            targets = torch.cat([_shift(pooled, change, size), surface], 1)
         else:
-            coarser, targets = [], torch.cat([reading * 0, -reading], 1)
-        shift, surface = (offsets := targets * precision).split(1, 1)
+            context = reading[:, :0]
+            targets = torch.cat([reading * 0, -reading], 1)
+        offsets = targets * precision
+        shift, surface = offsets.split(1, 1)
         sizes = Size.apply(torch.cat([surface - shift, surface], 1))
-        hidden = through(("up", "up_around"), seen, sizes, functional.hardtanh(offsets, -SIGNED, SIGNED), *coarser)
-        of_targets, of_lines, of_pixels = through(("edges",), hidden).tensor_split([2, 6], 1)
-        start, total = Mean.apply(Weights.apply(of_targets, targets, reach), targets, torch.ones_like(reach))
+        hidden = through(("up", "up_around"), seen, sizes, signed(offsets), context)
+        logs = through(("edges",), hidden)
+        of_targets, of_lines, for_finest = logs.tensor_split([TARGETS, TARGETS + LINES], 1)
+        start, held = Mean.apply(Weights.apply(of_targets, targets, reach), targets, torch.ones_like(reach))
         bends = bends + Bends.apply(start)
-        change = start + Mean.apply(Weights.apply(of_lines, bends, reach), bends, total)[0]
-        return change, of_pixels if level == 1 else hidden[:, : SCALES[level - 1].context]
-
-    def arrays(self) -> dict[str, Array]:
-        """For each layer, (blended matrices, 1 + columns, outputs)."""
-        return {
-            name.replace("scales.", "").replace(".matrices", ""): each.detach()
-            .unflatten(1, (self._blended, -1))
-            .permute(1, 2, 0)
-            .numpy()
-            .copy()
-            for name, each in self.named_parameters()
-        }
-
-    def load(self, arrays: dict[str, Array]) -> None:
-        """Matrices that they lack start at 0."""
-        for name, each in arrays.items():
-            padded = functional.pad(torch.tensor(each), (0, 0, 0, 0, 0, self._blended - len(each)))
-            self.get_parameter(f"scales.{name}.matrices").data.copy_(padded.permute(2, 0, 1).flatten(1))
+        weights, offsets = Weights.apply(of_lines, bends, reach), bends
+        if self.architecture.one_sided:
+            weight, offset = _one_sided(nodes, start, logs[:, -1:], self.architecture.across)
+            weights, offsets = torch.cat([weights, weight], 1), torch.cat([offsets, offset], 1)
+        change = start + Mean.apply(weights, offsets, held)[0]
+        return change, hidden[:, : scales[level - 1].context] if level else for_finest[:, :OUTPUTS]

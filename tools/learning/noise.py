@@ -20,18 +20,18 @@ from .optimiser import optimise
 from .shots import SIDE, Data, Shares, Shot, shoot
 
 KINDS = {
-    "recorded": 0.26,
+    "recorded": 0.2,
     "paper": 0.04,
     "white": 0.07,
-    "time_of_flight": 0.09,
-    "structured": 0.12,
+    "time_of_flight": 0.11,
+    "structured": 0.11,
     "staircase": 0.06,
-    "ideal_stereo": 0.13,
-    "stereo": 0.08,
-    "very_noisy": 0.07,
+    "ideal_stereo": 0.12,
+    "stereo": 0.1,
+    "very_noisy": 0.11,
     "exact": 0.08,
 }
-SHARES = Shares(odd=0.11, bars=0.11, strewn=0.1, noisy=0.12)
+SHARES = Shares(rough=0.11, spoiled=0.22, bars=0.11, strewn=0.1, noisy=0.12, extreme=0.3)
 
 
 def example(rng: np.random.Generator, data: Data) -> tuple[Array, Array, Array]:

@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from depth_enhance_ros.enhance.grid.graph import LARGEST, LEAST_SQUARE, LOG_UNIT, REACH
+from depth_enhance_ros.enhance.grid.features import LARGEST_SQUARE, LEAST_SQUARE, LOG_UNIT
+from depth_enhance_ros.enhance.grid.graph import LARGEST
 from depth_enhance_ros.simd.vector import LOG2_BIAS
 
 LN2 = 0.693147
@@ -24,14 +25,14 @@ def log2(values: Tensor) -> Tensor:
 class Size(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, offsets: Tensor) -> Tensor:
-        squares = offsets.square().clamp_(max=REACH**2).add_(LEAST_SQUARE)
+        squares = offsets.square().clamp_(max=LARGEST_SQUARE).add_(LEAST_SQUARE)
         context.save_for_backward(offsets, squares)
         return squares.view(torch.int32).float().mul_(2.0**-23 * LOG_UNIT).sub_(LOG2_BIAS * LOG_UNIT)
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> Tensor:  # type: ignore[override]
         offsets, squares = context.saved_tensors
-        return _within(offsets, REACH).mul_(offsets).mul_(gradient).div_(squares).mul_(2 * LOG_UNIT / LN2)
+        return _within(offsets, LARGEST_SQUARE**0.5).mul_(offsets).mul_(gradient).div_(squares).mul_(2 * LOG_UNIT / LN2)
 
 
 class Soft(torch.autograd.Function):
@@ -84,7 +85,7 @@ class Mean(torch.autograd.Function):
         return torch.addcmul(of_rest, offsets, of_sum), weights * of_sum, of_rest
 
 
-def _neighbours(padded: Tensor) -> list[list[Tensor]]:
+def neighbours(padded: Tensor) -> list[list[Tensor]]:
     height, width = (side - 2 for side in padded.shape[2:])
     return [
         [padded[:, 0, 1 + k * v : 1 + k * v + height, 1 + k * u : 1 + k * u + width] for k in (-1, 1)]
@@ -98,14 +99,14 @@ class Bends(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, image: Tensor) -> Tensor:
         out = image.new_empty(len(image), len(DIRECTIONS), *image.shape[2:])
-        for k, (before, after) in enumerate(_neighbours(functional.pad(image * 0.5, (1, 1, 1, 1)))):
+        for k, (before, after) in enumerate(neighbours(functional.pad(image * 0.5, (1, 1, 1, 1)))):
             torch.add(before, after, out=out[:, k])
         return out.sub_(image)
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> Tensor:  # type: ignore[override]
         padded = gradient.new_zeros(len(gradient), 1, *(side + 2 for side in gradient.shape[2:]))
-        for k, pair in enumerate(_neighbours(padded)):
+        for k, pair in enumerate(neighbours(padded)):
             for neighbour in pair:
                 neighbour.add_(gradient[:, k], alpha=0.5)
         return padded[..., 1:-1, 1:-1] - gradient.sum(1, True)

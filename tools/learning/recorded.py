@@ -1,7 +1,8 @@
 """Real cameras' noise, lifted from the floors and walls that they saw."""
 
+import hashlib
 import json
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,13 @@ import cv2
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from depth_enhance_ros.common.arrays import Array
+from depth_enhance_ros.common.arrays import Array, Depth
 from depth_enhance_ros.formats.files.truth import read_depth
 
-from .scenes import blur, log_uniform
+from .scenes import blur, log_uniform, random_field
 
+# Each frame's origin, licence and hash, and model-labelled boxes on its flat surfaces as left, top, right, bottom.
+MANIFEST = Path(__file__).with_name("frames.json")
 WARP = 35.0  # pixels; what is wider is the camera's bias, which no frame can tell from shape
 
 
@@ -25,19 +28,25 @@ class Recorded:
     depth: float
 
 
-def flats_of(path: Path, cameras: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
-    """The file gives, for each camera, its frames' `file`, `unit` and flat `boxes` as x0, y0, x1, y1."""
-    listed = json.loads(path.read_text())
-    return {name: [{key: each[key] for key in ("file", "unit", "boxes")} for each in listed[name]] for name in cameras}
+def read_noise(clones: Path) -> list[list[Recorded]]:
+    """By camera. `clones` holds a clone of each repository in the manifest, under its own name."""
+    by_camera = defaultdict(list)
+    for frame in json.loads(MANIFEST.read_text()):
+        depth = _read_frame(clones, frame)
+        for left, top, right, bottom in frame["boxes"]:
+            by_camera[frame["camera"]].append(_lifted(1 / depth[top:bottom, left:right]))
+    return list(by_camera.values())
 
 
-def read_noise(folder: Path, frames: list[dict[str, Any]]) -> list[Recorded]:
-    depths = [read_depth(folder / frame["file"], frame["unit"]) for frame in frames]
-    return [
-        _lifted(1 / depth[top:bottom, left:right])
-        for depth, frame in zip(depths, frames, strict=True)
-        for left, top, right, bottom in frame["boxes"]
-    ]
+def _read_frame(clones: Path, frame: dict[str, Any]) -> Depth:
+    path = clones / Path(frame["repository"]).name / frame["path"]
+    if not path.is_file() or hashlib.sha256(path.read_bytes()).hexdigest() != frame["sha256"]:
+        raise SystemExit(f"{path} is missing or differs; clone {frame['repository']} and check out {frame['commit']}")
+    if "raw" not in frame:
+        return read_depth(path)
+    raw = frame["raw"]  # millimetres, uncompressed inside a container
+    pixels = np.fromfile(path, raw["dtype"], np.prod(raw["shape"]), offset=raw["offset"]).reshape(raw["shape"])
+    return np.where(pixels > 0, pixels / 1000, np.nan)
 
 
 def _lifted(reading: Array) -> Recorded:
@@ -58,10 +67,10 @@ def _lifted(reading: Array) -> Recorded:
 
 
 def varied(rng: np.random.Generator, field: Array, side: int) -> Array:
-    """A square of it as a like camera might give it: mirrored, at another size, or mixed with itself."""
+    """A square of it as a like camera might give it: mirrored, at another size, uneven, or mixed with itself."""
     if rng.random() < 0.4:
         zoom, how = log_uniform(rng, 0.65, 1.6), rng.choice([cv2.INTER_NEAREST, cv2.INTER_CUBIC])
-        field = cv2.resize(field, None, fx=zoom, fy=zoom * log_uniform(rng, 0.8, 1.25), interpolation=int(how))
+        field = cv2.resize(field, None, fx=zoom, fy=zoom * log_uniform(rng, 0.7, 1.3), interpolation=int(how))
     field = field.T if rng.random() < 0.15 else field
 
     def square() -> Array:
@@ -70,7 +79,9 @@ def varied(rng: np.random.Generator, field: Array, side: int) -> Array:
         return field[rows][:, columns] * np.float32(rng.choice([1, 1, -1]))
 
     angle = rng.uniform(0, np.pi / 4) * (rng.random() < 0.35)
-    return square() * np.float32(np.cos(angle)) + square() * np.float32(np.sin(angle))
+    mixed = square() * np.float32(np.cos(angle)) + square() * np.float32(np.sin(angle))
+    unevenness = np.float32(rng.uniform(0.1, 0.35) * (rng.random() < 0.3))  # which gives heavier tails
+    return mixed * np.exp(unevenness * (random_field(rng, mixed.shape, rng.uniform(5, 15)) - unevenness))
 
 
 def correlation_of(field: Array) -> float:

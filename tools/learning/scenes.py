@@ -100,6 +100,53 @@ def floor(rng: np.random.Generator, side: int) -> Array:
     return (np.maximum(out, 0.3) / log_uniform(rng, 0.5, 3)).astype(np.float32)
 
 
+def corridor(rng: np.random.Generator, side: int, focal: float) -> Array:
+    """A floor and walls that run away from the camera, seen at a slant of up to 89 degrees; NaN beyond them."""
+    rows, columns = np.indices((side, side), np.float32)
+    down = (rows - side * rng.uniform(-0.3, 0.7)) / focal
+    right = (columns - side * rng.uniform(-0.2, 1.2)) / focal
+    roll = rng.normal(0, 0.05) + np.pi / 2 * rng.choice([0, 0, 0, 1, 2, rng.uniform(0, 4)])
+    down, right = down * np.cos(roll) + right * np.sin(roll), right * np.cos(roll) - down * np.sin(roll)
+    out = down / log_uniform(rng, 0.08, 1.2)
+    for sign in (-1, 1):
+        if rng.random() < 0.5:
+            out = np.maximum(out, sign * right / log_uniform(rng, 0.2, 1.5))
+    return np.where(out > 1 / log_uniform(rng, 3, 15), np.minimum(out, 5), np.nan).astype(np.float32)
+
+
+def furniture(rng: np.random.Generator, side: int) -> Array:
+    """Slanted and rounded boards, one before another, so that the view is full of edges of every height."""
+    rows, columns = np.indices((side, side), np.float32) / side - np.float32(0.5)
+    wall, depth_range = 1 / log_uniform(rng, 1.0, 4.5), log_uniform(rng, 0.08, 0.7)
+    out = wall * (1 + rows * rng.uniform(-0.4, 0.4) + columns * rng.uniform(-0.4, 0.4))
+    for _ in range(rng.integers(3, 16)):
+        angle = rng.normal(0, 0.05) if rng.random() < 0.6 else rng.uniform(0, np.pi)
+        down, right = rows - rng.uniform(-0.55, 0.55), columns - rng.uniform(-0.55, 0.55)
+        along = (down * np.cos(angle) + right * np.sin(angle)) / log_uniform(rng, 0.04, 0.7)
+        across = (right * np.cos(angle) - down * np.sin(angle)) / log_uniform(rng, 0.03, 0.5)
+        away = np.maximum(along**2, across**2) if rng.random() < 0.7 else along**2 + across**2
+        slant = down * rng.normal(0, 0.3) * rng.choice([0.3, 1, 3]) + right * rng.normal(0, 0.2)
+        bulge = np.sqrt(np.maximum(1 - across**2, 0)) * rng.choice([0, rng.uniform(0, 0.05)])
+        board = (wall + depth_range * rng.random()) * (1 + slant + bulge)
+        out = np.where(away < 1, np.maximum(out, board), out)
+    return out.astype(np.float32)
+
+
+def with_thin_parts(rng: np.random.Generator, scene: Array) -> Array:
+    """Wires, poles and small things in the air before it."""
+    side, typical = len(scene), np.nanmedian(scene)
+    rows, columns = np.indices(scene.shape, np.float32) / side - np.float32(0.5)
+    for _ in range(rng.integers(1, 7)):
+        start = rng.uniform(0, side, 2)
+        heading = rng.choice([0, np.pi / 2, *rng.uniform(0, np.pi, 3)])
+        reach = rng.choice([side, side, log_uniform(rng, 3, 60)]) * np.array([np.cos(heading), np.sin(heading)])
+        ends = [tuple((start + sign * reach).astype(int).tolist()) for sign in (-1, 1)]
+        drawn = cv2.line(np.zeros(scene.shape, np.uint8), ends[0], ends[1], (1,), int(log_uniform(rng, 1, 14)))
+        slant = 1 + 0.3 * (rows * rng.uniform(-1, 1) + columns * rng.uniform(-1, 1))
+        scene = np.fmax(scene, np.where(drawn, typical * log_uniform(rng, 1.03, 3) * slant, np.nan))
+    return scene.astype(np.float32)
+
+
 class Scenes:
     """Floors, and crops of the `measured` scenes and of rendered ones."""
 

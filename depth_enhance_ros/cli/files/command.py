@@ -9,7 +9,7 @@ from typing import Any
 from ...common.checks import error_context
 from ...enhance.readings import MILLIMETRE
 from ...formats.files.camera_files import Intrinsics
-from ...formats.files.depth_files import file_of
+from ...formats.files.depth_files import file_of, topic_of
 from ...formats.files.pairing import Group
 from ...stream.matching.jobs import job_without_tf
 from ...stream.pipeline.pipeline import Pipeline
@@ -32,6 +32,7 @@ from ..progress import Progress
 from .inputs import amplitudes_of, left_and_right, named_groups, read_amplitude, read_frame, sizes_of, whole_rig
 from .outputs import check_plans, plan_of, write_frame
 
+DEFAULTS: dict[str, Any] = {"temporal": False}  # as files may be unrelated
 NEEDS_POSE = "obstacles need the camera's pose: give --camera NAME=IN, --camera-pose NAME=POSE and --cloud-frame"
 
 
@@ -63,11 +64,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sigma", action="store_true", help="write each pixel's expected error, as a TIFF in metres")
     parser.add_argument("--no-picture", action="store_true", help="leave out the comparison picture")
     parser.add_argument("--namespace", default="", help="of the node whose section of --params counts")
-    add_settings(parser, without=("max_skew", "output_encoding", "cloud_max_rate"))
+    add_settings(parser, without=("max_skew", "output_encoding", "cloud_max_rate"), **DEFAULTS)
 
 
 def run(args: argparse.Namespace) -> int:
-    parameters, warnings = chosen_parameters(args) | {"cloud.color": False}, list[str]()
+    parameters, warnings = DEFAULTS | chosen_parameters(args) | {"cloud.color": False}, list[str]()
     if rig_images := {} if parameters.get("cameras") or args.right else whole_rig(args):
         args.inputs, parameters["cameras"] = list(rig_images.values()), list(rig_images)
     if not parameters.get("cameras") and float(parameters.pop("cloud.obstacle_height", 0)):
@@ -125,9 +126,7 @@ def run(args: argparse.Namespace) -> int:
     with Progress(len(groups), "frame") as progress:
         progress.warn(*missing, *warnings, *given.warnings())
         # A file and its folder stand for the topic, whose name says whether the images are rectified.
-        topics = {
-            (DEPTH, k): "/".join(file_of(path).parts[-2:]) for group in reversed(groups) for k, path in group.items()
-        }
+        topics = {(DEPTH, k): topic_of(path) for group in reversed(groups) for k, path in group.items()}
         readers = partial(read_frame, args, units, "depth_scale" not in parameters), partial(read_amplitude, [])
         pipeline = Pipeline(Setup.load(settings), topics, progress.inform, *readers)
         for group, plan in zip(groups, plans, strict=True):
@@ -160,7 +159,7 @@ def run(args: argparse.Namespace) -> int:
             progress.step()
     rig = settings.layout.description
     done = f"enhanced {len(groups) - failed} of {len(groups)} frames ({rig}, sensor {settings.sensor})"
-    print(f"{args.output}: {done}{''.join(taken.values())}{summary_lines(pipeline.estimates())}")
+    print(f"{args.output}: {done}{''.join(taken.values())}{summary_lines(pipeline)}")
     return 0 if save_findings(args, pipeline) and not (failed or skipped or missing) else INCOMPLETE
 
 

@@ -1,84 +1,98 @@
-"""The weighted mean of two observations, wherever they differ by no more than noise explains."""
+"""The weighted mean of two observations, as far as the other is trusted."""
 
-from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...sensor.terms import Terms, variance_at
 from ...simd.memory import load, store
-from ...simd.padded import Layout, new_images
-from ...simd.vector import WIDTH, maximum, minimum, splat, where
-from ..workers import Workers
-from .changes import Changes, noisier, of_blocks
+from ...simd.padded import Image, Layout, new_images
+from ...simd.vector import WIDTH, Vector, arange, clip, floor, maximum, quadrupled, quadrupled_next, where
+from ..grid.nodes import Nodes, Shape, read
+from .cells import CELL, precision_of
 from .observation import Observation
-from .reprojection import Alignment, Reprojection
+from .reprojection import Alignment, find_residuals
+from .trust import CHANGING, NOISIEST, SIGNIFICANT, WORST, Memory, Trust
 
-OUTLYING = 3.6  # standard deviations at which a pixel of the other observation is worth one reading at most
-MAX_READINGS = 24.0  # more would make the mean slow to follow a change smaller than the noise
-LEVEL = 0.04  # of the depth. A pixel that dropped out, and was nearer than its surroundings by more, may have left
-HELD = 2  # frames, each of which adds a reading's variance
+MOST_READINGS = 24  # in a running mean, so that it still follows a change that is smaller than the noise
+FIXED = 0.15  # the least share of the variance that is the same in both observations
+REFINED = 6.0  # times the differences that pass between refined cameras. Those are slow errors, which average out too
+
+
+class Mean(NamedTuple):
+    """Padded images."""
+
+    reading: Array
+    variance: Array  # of its error, with what is the same in both observations
+    independent: Array  # the variance if nothing were
 
 
 class Averager:
-    """A mean lasts until the next call, which may take it as either observation."""
+    """For observations of one layout."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.changes = layout, Changes(layout)
-        self._images = new_images(layout, 4)
+        self._trust = Trust(layout)
+        self._residual, self._weight = new_images(layout, 2)
 
     def average(
-        self,
-        own: Observation,
-        other: Observation,
-        alignment: Alignment,
-        workers: Workers,
-        tolerance: float = 1.0,
-        rate: float = 0.0,
-        hold: bool = False,
-    ) -> Observation:
-        """See `Changes.find`. With `hold`, the other's value stays where only `own.guide` has one."""
-        layout, changes, (residual, weight, reading, variance) = self.layout, self.changes, self._images
-        reprojection = Reprojection(own, other, changes)
-        workers.split(partial(reprojection.residuals, alignment, residual, weight), layout[0])
-        changes.find(own, residual, weight, rate, tolerance, hold)
-        by_block = changes.mismatch, changes.scatter, changes.surroundings if hold else changes.surroundings[:0]
-        images, of_outlier = (own.reading, own.variance, residual, weight), (OUTLYING * tolerance) ** -2
-        arguments = images, by_block, (layout, changes.layout), own.view.terms, of_outlier, reading, variance
-        workers.split(partial(_average, *arguments), layout[0])
-        return replace(own, reading=reading, variance=variance, guide=None)
+        self, own: Observation, other: Observation, alignment: Alignment | None, memory: Memory | None, out: Mean
+    ) -> None:
+        """Without an alignment, the two have the same nodes. `out` may hold the images of either.
+
+        `memory` is that of the earlier frames, or None if the other is another camera.
+        """
+        images = own.reading, own.variance, self._residual, self._weight
+        find_residuals(own, other, alignment, self._residual, self._weight)
+        tolerance = REFINED if memory is None and own.view.refined else 1.0
+        self._trust.judge(images, own.blotch_area, tolerance, memory)
+        _average(*images, own.layout, *self._trust.cells, tolerance, *out)
+
+
+@lean_kernel
+def _of_cells(cells: Nodes, row: int, channel: int, column: int) -> Vector:
+    """Bilinear, between the cells' middles. Beyond the outermost it is their own value."""
+    above = (row - CELL // 2) >> 2
+    down = ((row - CELL // 2) % CELL + 0.5) / CELL
+    upper = read(cells, max(above, 0), channel, column // CELL - 1)
+    lower = read(cells, min(above + 1, cells.height - 1), channel, column // CELL - 1)
+    both = upper + (lower - upper) * down
+    place = (arange() + (column + 0.5)) * (1 / CELL) - 0.5
+    across = where(place < 0.0, 1.0, where(place > cells.width - 1, 0.0, place - floor(place)))
+    left = quadrupled(both)
+    return left + (quadrupled_next(both) - left) * across
 
 
 @lean_kernel
 def _average(
-    images: tuple[Array, ...],
-    by_block: tuple[Array, ...],
-    layouts: tuple[Layout, Layout],
-    terms: Terms,
-    of_outlier: float,
+    own: Array,
+    own_variance: Array,
+    residual: Array,
+    weight: Array,
+    layout: Layout,
+    cell_values: Array,
+    cell_shape: Shape,
+    tolerance: float,
     reading: Array,
     variance: Array,
-    first: int,
-    last: int,
+    independent: Array,
 ) -> None:
-    (own, own_variance, residual, weight), (mismatch, scatter, surroundings) = images, by_block
-    (_, width, pitch, origin), blocks = layouts
-    for row in range(first, last):
-        for column in range(0, width, WIDTH):
-            at = origin + row * pitch + column
+    image = Image(own, *layout)
+    cells = Nodes(cell_values, *cell_shape)
+    for row in range(image.height):
+        for column in range(0, image.width, WIDTH):
+            at = image.origin + row * image.pitch + column
             w, mine, difference, theirs = load(own, at), load(own_variance, at), load(residual, at), load(weight, at)
-            worth, doubt = maximum(theirs, 0.0) * mine, of_blocks(mismatch, blocks, row, column)  # in own readings
-            factor = noisier(of_blocks(scatter, blocks, row, column))
-            outlying = difference * difference * theirs * of_outlier / ((worth + 1.0) * factor)
-            outlying *= outlying
-            worth = worth / (worth * (outlying * outlying + doubt) + 1.0)
-            share = 1.0 / (minimum(worth, MAX_READINGS - 1) + 1.0)
-            mean, left = where(w, maximum(w + difference * (1.0 - share), w * 0.5), 0.0), mine * share
-            if surroundings.size:
-                dropped, one = where(w, 0.0, theirs), variance_at(terms, difference, splat(1.0))
-                around = of_blocks(surroundings, blocks, row, column)
-                fits = where(around < 0.0, 1.0, around * (1 + LEVEL) - difference)
-                held = minimum(minimum(dropped * one - 1 / (HELD + 0.05), 1.0 - doubt), fits)
-                mean, left = where(held, difference, mean), where(held, one + 1.0 / theirs, left)
-            store(reading, at, mean)
-            store(variance, at, left)
+            changing = clip(_of_cells(cells, row, CHANGING, column), 0.0, NOISIEST)
+            noisier = maximum(changing, 1.0)
+            z = difference * precision_of(mine, theirs)
+            alone = z * z / (noisier * (4 * tolerance**2))  # a single node has heavier tails than a cell
+            worst = maximum(_of_cells(cells, row, WORST, column), alone) * (1 / SIGNIFICANT)
+            cubed = worst * worst * worst
+            mismatch = cubed * cubed + 1 / MOST_READINGS**2  # in variances of a reading
+            worth = maximum(theirs, 0.0) * mine  # in own readings
+            doubted = worth * mismatch + 1.0
+            share = doubted / (doubted + worth)  # of the own reading in the mean
+            # Only what was seen to change averages away.
+            left = maximum(1.0 - changing, noisier * FIXED) + (noisier - 1.0) * share
+            store(reading, at, maximum(w + difference * (1.0 - share), w * 0.5))
+            store(independent, at, mine * share)
+            store(variance, at, mine * (share + (1.0 - share) * left))

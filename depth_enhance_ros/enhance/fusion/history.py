@@ -1,93 +1,127 @@
 """What earlier frames say about one camera's view."""
 
+import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Depth
 from ...common.jit import lean_kernel
+from ...geometry.poses import relative_pose
 from ...simd.memory import load, store
-from ...simd.padded import Layout, new_images
-from ...simd.vector import WIDTH, maximum, where
-from ..workers import Workers
-from .alignment import align
-from .averaging import MAX_READINGS, Averager
-from .changes import noisier, of_blocks
-from .observation import Observation
-from .reprojection import IDENTITY, Alignment
+from ...simd.padded import Image, Layout, new_images
+from ...simd.vector import WIDTH, where
+from ..grid.nodes import even_columns
+from .alignment import align, corrected
+from .averaging import Averager, Mean
+from .detail import Detail
+from .observation import NO_IMAGE, Observation
+from .reprojection import Alignment
+from .trust import Memory
 
-MAX_GAP = 0.5  # seconds
 # How far a camera may be from where it is expected, as three angles and three shifts. Its depth bias stays.
 PLAUSIBLE = np.array([0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 1e-6, 1e-6])
-FIXED = 0.1  # of the variance, that is taken to stay however much the readings change
-# The chi-squares at which the camera counts as moved, and as moving on. Chance gives about 3, and 10 in 1% of frames.
-# A motion that is only noise would misplace all earlier frames at once; a lag smears edges.
-MOVED, STILL_MOVING = 19.0, 6.0
-STARTED = 0.3  # standard deviations. A still camera's slow errors move its surfaces by nearly that
-WHITE = 2.4  # times those for white noise, under which chance gives that much more
+INERTIA = 0.9  # the share of the last motion that is tried first. Less than all, or what no surface shows would grow
+WAVERING = 0.1  # the whole image of a real camera that stands moves by up to this share of the noise's variance
+STILL = np.eye(4)
 
 
 class History:
-    """The running mean of each pixel's readings.
+    """The running mean of each node's readings.
 
     The mean is kept rather than the smoothed estimate, which would be smoothed again in every frame.
     """
 
     def __init__(self) -> None:
-        self._stamp: float | None = None
-        self._buffers: tuple[Averager, list[Array]] | None = None
-        self.forget()
+        self._mean = Mean(NO_IMAGE, NO_IMAGE, NO_IMAGE)
+        self._memory: Memory | None = None
+        self._detail = Detail()
+        self._earlier: Observation | None = None  # the mean, with the variance of independent readings
+        self._correction: Array | None = None  # that ICP found in the last frame
 
     def forget(self) -> None:
-        self._earlier: Observation | None = None
-        self._motion, self._frames = Alignment(), 0
+        self._earlier = self._correction = None
 
-    def advance(self, stamp: float | None) -> None:
-        """Note the next frame's time, and forget everything if time jumped back or left a gap."""
-        if stamp is not None and self._stamp is not None and not 0 <= stamp - self._stamp <= MAX_GAP:
-            self.forget()
-        self._stamp = stamp
+    def merge(self, own: Observation, averager: Averager) -> tuple[Observation, Observation]:
+        """What the pixels are to be restored from; and `own` with the earlier frames averaged in where they agree."""
+        earlier = self._earlier
+        if earlier is None or (earlier.view.depth.shape, earlier.camera) != (own.view.depth.shape, own.camera):
+            self._begin(own)
+            return own, own
 
-    def merge(self, own: Observation, workers: Workers, hold: bool = False) -> Observation:
-        """`own` with the earlier frames averaged in where they still agree; that becomes the new history.
+        alignment, mean = self._align(own, earlier), self._mean
+        averager.average(own, earlier, alignment, self._memory, mean)
+        self._earlier = replace(own, reading=mean.reading, variance=mean.independent)
+        motion = 0.0 if alignment is None else alignment.motion
+        steadied = self._detail.steadied(own, mean.independent, motion)
+        return steadied, replace(own, reading=mean.reading, variance=mean.variance)
 
-        With `hold`, a pixel that has just dropped out keeps its value.
-        """
-        if self._buffers is None or self._buffers[0].layout != own.layout:
-            self._buffers, self._earlier = (Averager(own.layout), new_images(own.layout, 2)), None
-        (averager, (spare, variance)), earlier = self._buffers, self._earlier
-        changes = averager.changes
-        if earlier is None:
-            self.forget()
-            changes.forget()
-            spare[:], variance[:] = own.reading, own.variance
-            self._earlier = replace(own, reading=spare, variance=variance, guide=None)
-            return own
-        self._frames, self._motion = self._frames + 1, self._follow(own, earlier)
-        placed = replace(own, guide=np.where(own.reading > 0, own.reading, earlier.reading)) if hold else own
-        rate = 2 / min(self._frames + 1, MAX_READINGS)  # later frames count more, as the first few are clipped
-        mean = self._earlier = averager.average(placed, earlier, self._motion, workers, rate=rate, hold=hold)
-        _variance_left(mean.variance, own.variance, own.layout, changes.scatter, changes.layout, variance)
-        return replace(mean, variance=variance)
+    def _begin(self, own: Observation) -> None:
+        self._mean = mean = Mean(*new_images(own.layout, 3))
+        mean.reading[:] = own.reading
+        mean.independent[:] = own.variance
+        self._memory = Memory(own.layout)
+        self._detail.begin(own)
+        self._earlier = replace(own, reading=mean.reading, variance=mean.independent)
+        self._correction = None
 
-    def _follow(self, own: Observation, earlier: Observation) -> Alignment:
-        """The camera stands still, goes on as it did, or moves as its pose in the rig says."""
-        moving = self._motion.pose is not IDENTITY
-        starts = [Alignment(), *[self._motion] * moving]
-        if own.view.pose is not earlier.view.pose and np.abs(own.view.pose - earlier.view.pose).max() > 1e-3:
-            starts.append(Alignment(own.view.pose_in(earlier.view)))
-        significant = (STILL_MOVING if moving else MOVED) * (1 + (WHITE - 1) * max(1 - own.view.correlation, 0))
-        return align(own, earlier, starts, PLAUSIBLE, significant, 0.0 if moving else STARTED)
+    def _align(self, own: Observation, earlier: Observation) -> Alignment | None:
+        """None if the camera stands."""
+        told = _told_motion(own, earlier)
+        expected = STILL if told is None else told
+        if self._correction is None:
+            self._correction = align(own, earlier, expected, PLAUSIBLE, wavering=WAVERING)
+        else:
+            self._correction = align(own, earlier, expected, PLAUSIBLE, [INERTIA * self._correction])
+        if self._correction is not None:
+            alignment = corrected(expected, self._correction)
+        elif told is not None:
+            alignment = Alignment(told)
+        else:
+            return None
+        return alignment._replace(motion=_image_motion(own, alignment.pose))
+
+    def leave_out(self, enhanced: Depth) -> None:
+        """Forget the nodes that the solver took for phantoms."""
+        if self._earlier:
+            _clear_missing(
+                enhanced, self._earlier.spacing, self._earlier.reading, self._earlier.variance, self._earlier.layout
+            )
+
+
+def _image_motion(own: Observation, pose: Array) -> float:
+    """The most nodes by which typical points in the image's four quarters move."""
+    nearness = 2**own.view.inverse.glance.log_nearness
+    reach_x, reach_y = own.layout[1] / own.camera.fx / 4, own.layout[0] / own.camera.fy / 4
+    (xx, xy, xz, tx), (yx, yy, yz, ty), (zx, zy, zz, tz), _ = pose.tolist()
+    most = 0.0
+    for x, y in product((-reach_x, reach_x), (-reach_y, reach_y)):
+        z = max(zx * x + zy * y + zz + tz * nearness, 1e-6)
+        across = (xx * x + xy * y + xz + tx * nearness) / z - x
+        down = (yx * x + yy * y + yz + ty * nearness) / z - y
+        most = max(most, math.hypot(across, down))
+    return min(most * own.camera.fx, 1.0)
+
+
+def _told_motion(own: Observation, earlier: Observation) -> Array | None:
+    """As the camera's poses have it, or None if they say that it stands."""
+    if (own.view.odometry is None) != (earlier.view.odometry is None):
+        return None
+    now, before = own.view.world_pose, earlier.view.world_pose
+    if now is before or np.abs(now - before).max() < 1e-4:
+        return None
+    return relative_pose(now, before)
 
 
 @lean_kernel
-def _variance_left(independent: Array, one: Array, layout: Layout, scatter: Array, blocks: Layout, out: Array) -> None:
-    """Only what was seen to change averages away. Where that is more than a reading's variance, it is all noise."""
-    height, width, pitch, origin = layout
-    for row in range(height):
-        for column in range(0, width, WIDTH):
-            at, changing = origin + row * pitch + column, of_blocks(scatter, blocks, row, column)
-            least, mine = load(independent, at), load(one, at)
-            share, whole = least / mine, noisier(changing)
-            fixed = maximum(1.0 - changing, whole * FIXED) + (whole - 1.0) * share
-            store(out, at, where(mine, least + (mine - least) * fixed, least))
+def _clear_missing(enhanced: Depth, spacing: int, reading: Array, variance: Array, layout: Layout) -> None:
+    """`enhanced` has a margin for the last vectors."""
+    image = Image(reading, *layout)
+    for row in range(image.height):
+        for column in range(0, image.width, WIDTH):
+            pixel = spacing * (row * enhanced.shape[1] + column)
+            depth = even_columns(enhanced, pixel) if spacing == 2 else load(enhanced, pixel)
+            at = image.origin + row * image.pitch + column
+            store(reading, at, where(depth, load(reading, at), 0.0))
+            store(variance, at, where(depth, load(variance, at), 0.0))

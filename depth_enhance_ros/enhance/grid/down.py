@@ -1,98 +1,106 @@
-"""From a scale to the next coarser one, whose nodes lie on its even rows and columns."""
+"""From a scale with hidden layers to the next coarser one, whose nodes lie on its even rows and columns."""
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import clear_channels, copy_channels, load, prefetch_channels, store
-from ...simd.padded import LINE
-from ...simd.vector import WIDTH, evens, odds, splat
-from .graph import bends, pulled, scales_of, signed, size_of
-from .network import Step, convolve
-from .nodes import CHANGE, RING, VARIANCE, Shape, even_columns, four
+from ...simd.vector import WIDTH, splat, where
+from .architecture import DOWN_FEATURES, LINES
+from .features import signed, size_of, tilt_of
+from .graph import bends, pulled, reach_of
+from .network import Step, hidden_layer, linear_layer
+from .nodes import (
+    CHANNELS,
+    READING,
+    SIGMA,
+    Nodes,
+    Shape,
+    clear_row,
+    copy_row,
+    even_columns,
+    odd_columns,
+    place,
+    prefetch_row,
+    read,
+    read_around,
+    read_four,
+    write,
+)
 
 
 @lean_kernel
 def descend(
-    nodes: Array,
+    focal: float,
+    values: Array,
     shape: Shape,
-    strength: float,
-    weights: Array,
-    steps: tuple[Step, Step, Step],
-    coarse: Array,
+    coarse_values: Array,
     coarse_shape: Shape,
-    rows: Array,
-    first: int,
-    last: int,
+    ring_values: Array,
+    ring_shape: Shape,
+    input_values: Array,
+    input_shape: Shape,
+    steps: tuple[Shape, Shape, Shape],
+    weights: Array,
 ) -> None:
-    """The scale's own channels, and from them the coarse readings and channels. The rows are the coarse ones."""
-    (height, width, row_pitch, origin, pitch, own), (inner, around, pool) = shape, steps
-    channels, lag, size, end = inner[1], min(around[1], 1), (width, pitch), min(2 * last, height)
-    inputs = LINE + (RING + 1) * (channels + 1) * pitch
-    for ahead in range(2 * first - lag, end + lag):
-        start, slot = origin + ahead * row_pitch, _slot(ahead, channels, pitch)
-        # Half of the next coarse row's channels with each row.
-        half = (CHANGE + channels + 1) // 2
-        later = coarse_shape[3] + (ahead // 2 + 1) * coarse_shape[2] + ahead % 2 * half * coarse_shape[4]
-        if 0 <= ahead < height:
-            for column in range(0, width, WIDTH):
-                at = start + column
-                prefetch_channels(nodes, at + row_pitch + pitch, pitch, own + channels - 1)
-                prefetch_channels(nodes, at + 2 * row_pitch, pitch, 1)
-                prefetch_channels(coarse, later + column // 2, coarse_shape[4], half)
-                precision, _ = scales_of(load(nodes, at), load(nodes, at + VARIANCE * pitch), strength)
-                for k, bend in enumerate(bends(nodes, at - row_pitch, at, at + row_pitch)):
-                    store(rows, inputs + k * pitch + column, size_of(bend * precision))
-                    store(rows, inputs + (4 + k) * pitch + column, signed(bend * precision))
-            copy_channels(nodes, start + CHANGE * pitch, rows, inputs + 8 * pitch, (inner[0] - 8) * pitch)
-            copy_channels(nodes, start, rows, slot - pitch, pitch)
-            convolve(weights, inner, rows, (0, inputs, 0), slot, slot - pitch, size)
+    """The scale's own channels, and from them the coarser scale's readings and channels."""
+    nodes = Nodes(values, *shape)
+    coarse = Nodes(coarse_values, *coarse_shape)
+    ring = Nodes(ring_values, *ring_shape)
+    inputs = Nodes(input_values, *input_shape)
+    inner, around, pool = Step(*steps[0]), Step(*steps[1]), Step(*steps[2])
+
+    # The layer that looks at a node's neighbours runs a row behind.
+    lag = 1 if around.outputs else 0
+    clear_row(ring, -1)
+    for ahead in range(nodes.height + lag):
+        if ahead < nodes.height:
+            _describe(nodes, ahead, focal, inputs)
+            copy_row(nodes, inputs, ahead, CHANNELS, DOWN_FEATURES, inner.inputs - DOWN_FEATURES)
+            hidden_layer(weights, inner, ahead, inputs, 0, ring if lag else nodes, 0 if lag else CHANNELS, nodes)
         else:
-            clear_channels(rows, slot, channels * pitch)
+            clear_row(ring, ahead)
         row = ahead - lag
-        if row < 2 * first:
+        if row < 0:
             continue
-        start, seen = origin + row * row_pitch, _slot(row, channels, pitch)
         if lag:
-            sources, seen = (_slot(row - 1, channels, pitch), seen, slot), LINE + (RING * (channels + 1) + 1) * pitch
-            convolve(weights, around, rows, sources, seen, sources[1] - pitch, size)
-        copy_channels(rows, seen, nodes, start + own * pitch, channels * pitch)
-        if pool[1]:
-            there, coarse_pitch = coarse_shape[3] + row // 2 * coarse_shape[2], coarse_shape[4]
+            hidden_layer(weights, around, row, ring, 0, nodes, CHANNELS, nodes)
+        if pool.outputs:
             if row % 2 == 0:
-                convolve(weights, pool, rows, (0, seen, 0), inputs, -1, size)
-                _pool(nodes, start, shape, strength, rows, inputs, coarse, there, coarse_pitch)
-            for k in range(channels):
-                for column in range(0, coarse_shape[1], WIDTH):
-                    at, place = seen + k * pitch + 2 * column, there + (CHANGE + k) * coarse_pitch + column
-                    low, high = load(rows, at), load(rows, at + WIDTH)
-                    earlier = load(coarse, place) if row % 2 else splat(0.0)
-                    store(coarse, place, earlier + (evens(low, high) + odds(low, high)) * 0.25)
+                linear_layer(weights, pool, row, nodes, CHANNELS, inputs, 0)
+                _pool_readings(nodes, row, inputs, coarse)
+            pool_channels(nodes, row, CHANNELS, inner.outputs, coarse, CHANNELS)
 
 
 @lean_kernel
-def _slot(row: int, channels: int, pitch: int) -> int:
-    """Where a row's channels are among the working rows. Its readings come just before them."""
-    return LINE + (row % RING * (channels + 1) + 1) * pitch
+def _describe(nodes: Nodes, row: int, focal: float, inputs: Nodes) -> None:
+    count = nodes.row_pitch // nodes.pitch
+    for column in range(0, nodes.width, WIDTH):
+        prefetch_row(nodes, row + 2, column, count)
+        near = read_around(nodes, row, READING, column)
+        precision = where(near.node, 1.0 / read(nodes, row, SIGMA, column), 0.0)
+        for line, bend in enumerate(bends(near)):
+            write(inputs, row, line, column, size_of(bend * precision))
+            write(inputs, row, LINES + line, column, signed(bend * precision))
+        write(inputs, row, 2 * LINES, column, tilt_of(near, focal))
 
 
 @lean_kernel
-def _pool(
-    nodes: Array,
-    start: int,
-    shape: Shape,
-    strength: float,
-    rows: Array,
-    logs: int,
-    coarse: Array,
-    there: int,
-    coarse_pitch: int,
-) -> None:
-    _, width, row_pitch, _, pitch, _ = shape
-    for column in range(0, width + WIDTH, WIDTH):
-        at = start + column
-        node, lines = load(nodes, at), bends(nodes, at - row_pitch, at, at + row_pitch)
-        _, reach = scales_of(node, load(nodes, at + VARIANCE * pitch), strength)
-        store(rows, logs + column, node + pulled(lines, four(rows, logs + column, pitch), reach, splat(1.0)))
-    for column in range(0, (width + 1) // 2, WIDTH):
-        store(coarse, there + column, even_columns(rows, logs + 2 * column))
-        variance = even_columns(nodes, start + VARIANCE * pitch + 2 * column)
-        store(coarse, there + VARIANCE * coarse_pitch + column, variance)
+def _pool_readings(nodes: Nodes, row: int, logs: Nodes, coarse: Nodes) -> None:
+    """`logs` holds the weights of the lines, and is overwritten."""
+    for column in range(0, nodes.width + WIDTH, WIDTH):
+        near = read_around(nodes, row, READING, column)
+        reach = reach_of(near.node, read(nodes, row, SIGMA, column))
+        change = pulled(bends(near), read_four(logs, row, 0, column), reach, splat(1.0), splat(0.0))
+        write(logs, row, 0, column, near.node + change)
+    for column in range(0, coarse.width, WIDTH):
+        write(coarse, row >> 1, READING, column, even_columns(logs.values, place(logs, row, 0) + 2 * column))
+        write(coarse, row >> 1, SIGMA, column, even_columns(nodes.values, place(nodes, row, SIGMA) + 2 * column))
+
+
+@lean_kernel
+def pool_channels(nodes: Nodes, row: int, channel: int, count: int, coarse: Nodes, to_channel: int) -> None:
+    """This row's half of the means over blocks of four nodes."""
+    for k in range(count):
+        for column in range(0, coarse.width, WIDTH):
+            at = place(nodes, row, channel + k) + 2 * column
+            half = (even_columns(nodes.values, at) + odd_columns(nodes.values, at)) * 0.25
+            earlier = read(coarse, row >> 1, to_channel + k, column) if row % 2 else splat(0.0)
+            write(coarse, row >> 1, to_channel + k, column, earlier + half)

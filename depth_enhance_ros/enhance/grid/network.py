@@ -2,102 +2,154 @@
 
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import clear_channels, load, load_splat, store
+from ...simd.memory import load, load_splat, store
 from ...simd.vector import WIDTH, Vector, any_lane, clip, splat, where
-from .architecture import SCALES, layers_of
+from .architecture import Layer
+from .nodes import BLOCK, Nodes, Shape, place
 
-LEARNED = Path(__file__).with_name("network.npz")
-# Outputs and nodes at a time. Their twelve sums leave AVX2 just enough registers for the rest.
-GROUP, BLOCK = 6, 2 * WIDTH
-# A layer for kernels: its inputs, outputs and spatial inputs, and where its weights start. An absent one is all 0.
-Step = tuple[int, int, int, int]
+GROUP = 6  # outputs at a time. Their sums for a block's two vectors leave AVX2 just enough registers for the rest
 Sums = tuple[tuple[Vector, Vector], ...]
 
 
+class Step(NamedTuple):
+    """A layer for kernels. One that the architecture lacks has no outputs."""
+
+    inputs: int = 0
+    outputs: int = 0
+    spatial: int = 0
+    start: int = 0  # of its weights: for each group of outputs, their biases and then their weights for each input
+
+
+class Network:
+    """The layers in a file that tools/learning wrote. Each has a matrix for each part of a blend."""
+
+    def __init__(self, path: Path, layers: dict[str, Layer]) -> None:
+        self._matrices, self.steps = _read(path, tuple(layers.items()))
+        self.weights: Array = np.empty(self._matrices.shape[1], np.float32)
+        self._blend: tuple[float, ...] = ()
+
+    def blended(self, blend: tuple[float, ...]) -> Array:
+        """`weights`, after it has been set to this blend."""
+        if blend != self._blend:
+            self._blend = blend
+            np.einsum("k,kn->n", np.array(blend, np.float32), self._matrices, out=self.weights)
+        return self.weights
+
+
 @cache
-def learned() -> tuple[Array, list[tuple[Step, ...]]]:
-    """All weights, in a row for each blended matrix; and each scale's three layers down and three up."""
-    parts, scales, start = [], [], 0
-    with np.load(LEARNED) as arrays:
-        for level in range(len(SCALES)):
-            steps = dict.fromkeys(("down", "down_around", "pool", "up", "up_around", "edges"), (0, 0, 0, 0))
-            for name, layer in layers_of(level).items():
-                steps[name] = layer.inputs, layer.outputs, layer.spatial, start
-                matrices = np.pad(arrays[f"{level}.{name}"], ((0, 0), (0, 0), (0, -layer.outputs % GROUP)))
-                parts += [each.reshape(len(each), -1) for each in np.dsplit(matrices, matrices.shape[2] // GROUP)]
-                start += matrices[0].size
-            scales.append(tuple(steps.values()))
-    return np.hstack(parts), scales
+def _read(path: Path, layers: tuple[tuple[str, Layer], ...]) -> tuple[Array, dict[str, Shape]]:
+    """All weights, in a row for each part of the blend; and each layer's `Step` as a plain tuple."""
+    parts, steps, start = [], {}, 0
+    with np.load(path) as arrays:
+        for name, layer in layers:
+            steps[name] = tuple(Step(layer.inputs, layer.outputs, layer.spatial, start))
+            matrices = np.pad(arrays[name], ((0, 0), (0, 0), (0, -layer.outputs % GROUP)))
+            groups = np.dsplit(matrices, matrices.shape[2] // GROUP)
+            parts += [group.reshape(len(group), -1) for group in groups]
+            start += matrices[0].size
+    return np.hstack(parts), steps
 
 
 @lean_kernel
-def _added(sums: Sums, weights: Array, w: int, rows: Array, at: int) -> Sums:
-    x, y = load(rows, at), load(rows, at + WIDTH)
-    a, b, c = load_splat(weights, w), load_splat(weights, w + 1), load_splat(weights, w + 2)
-    d, e, f = load_splat(weights, w + 3), load_splat(weights, w + 4), load_splat(weights, w + 5)
+def adjusted(value: Vector, weights: Array, step: Step, output: int, features: tuple[Vector, Vector, Vector]) -> Vector:
+    """`value` plus one output of a linear layer that has a single group."""
+    value += load_splat(weights, step.start + output)
+    for k in range(len(features)):
+        value += features[k] * load_splat(weights, step.start + (k + 1) * GROUP + output)
+    return value
+
+
+@lean_kernel
+def _bias(weights: Array, at: int) -> tuple[Vector, Vector]:
+    return load_splat(weights, at), load_splat(weights, at)
+
+
+@lean_kernel
+def _biases(weights: Array, at: int) -> Sums:
     return (
-        (sums[0][0] + x * a, sums[0][1] + y * a),
-        (sums[1][0] + x * b, sums[1][1] + y * b),
-        (sums[2][0] + x * c, sums[2][1] + y * c),
-        (sums[3][0] + x * d, sums[3][1] + y * d),
-        (sums[4][0] + x * e, sums[4][1] + y * e),
-        (sums[5][0] + x * f, sums[5][1] + y * f),
+        _bias(weights, at),
+        _bias(weights, at + 1),
+        _bias(weights, at + 2),
+        _bias(weights, at + 3),
+        _bias(weights, at + 4),
+        _bias(weights, at + 5),
     )
 
 
 @lean_kernel
-def _bias(weights: Array, w: int) -> tuple[Vector, Vector]:
-    return load_splat(weights, w), load_splat(weights, w)
+def _with_product(sums: tuple[Vector, Vector], left: Vector, right: Vector, weight: Vector) -> tuple[Vector, Vector]:
+    return sums[0] + left * weight, sums[1] + right * weight
 
 
 @lean_kernel
-def convolve(
-    weights: Array,
-    step: Step,
-    rows: Array,
-    sources: tuple[int, int, int],
-    target: int,
-    known: int,
-    size: tuple[int, int],
-) -> None:
-    """All are places in `rows`, where a channel follows the last by `size[1]`. `sources` are above, here and below.
+def _with_input(sums: Sums, weights: Array, at: int, values: Array, source: int) -> Sums:
+    left = load(values, source)
+    right = load(values, source + WIDTH)
+    return (
+        _with_product(sums[0], left, right, load_splat(weights, at)),
+        _with_product(sums[1], left, right, load_splat(weights, at + 1)),
+        _with_product(sums[2], left, right, load_splat(weights, at + 2)),
+        _with_product(sums[3], left, right, load_splat(weights, at + 3)),
+        _with_product(sums[4], left, right, load_splat(weights, at + 4)),
+        _with_product(sums[5], left, right, load_splat(weights, at + 5)),
+    )
 
-    The outputs are rectified, and 0 where the channel at `known` is. With a negative `known` they are neither.
-    """
-    (inputs, outputs, spatial, start), (width, pitch), (above, here, below) = step, size, sources
-    for column in range(0, width, BLOCK):
-        if known >= 0 and not any_lane(load(rows, known + column) + load(rows, known + column + WIDTH)):
-            for k in range(outputs):
-                clear_channels(rows, target + k * pitch + column, BLOCK)
+
+@lean_kernel
+def _group(weights: Array, at: int, step: Step, source: Nodes, row: int, channel: int, column: int) -> Sums:
+    sums = _biases(weights, at)
+    for k in range(step.spatial):
+        for line in range(row - 1, row + 2):
+            for side in range(column - 1, column + 2):
+                at += GROUP
+                sums = _with_input(sums, weights, at, source.values, place(source, line, channel + k) + side)
+    for k in range(step.spatial, step.inputs):
+        at += GROUP
+        sums = _with_input(sums, weights, at, source.values, place(source, row, channel + k) + column)
+    return sums
+
+
+@lean_kernel
+def _group_size(step: Step) -> int:
+    return (1 + step.inputs + 8 * step.spatial) * GROUP
+
+
+@lean_kernel
+def linear_layer(
+    weights: Array, step: Step, row: int, source: Nodes, channel: int, target: Nodes, to_channel: int
+) -> None:
+    for column in range(0, source.width, BLOCK):
+        for group in range(-(-step.outputs // GROUP)):
+            sums = _group(weights, step.start + group * _group_size(step), step, source, row, channel, column)
+            for k, (left, right) in enumerate(sums):
+                at = place(target, row, to_channel + group * GROUP + k) + column
+                store(target.values, at, left)
+                store(target.values, at + WIDTH, right)
+
+
+@lean_kernel
+def hidden_layer(
+    weights: Array, step: Step, row: int, source: Nodes, channel: int, target: Nodes, to_channel: int, nodes: Nodes
+) -> None:
+    """The outputs are rectified, and 0 where `nodes` have no reading."""
+    for column in range(0, source.width, BLOCK):
+        at = place(nodes, row, 0) + column
+        if not any_lane(load(nodes.values, at) + load(nodes.values, at + WIDTH)):
+            for k in range(step.outputs):
+                store(target.values, place(target, row, to_channel + k) + column, splat(0.0))
+                store(target.values, place(target, row, to_channel + k) + column + WIDTH, splat(0.0))
             continue
-        w = start
-        for first in range(0, outputs, GROUP):
-            a, b, c = _bias(weights, w), _bias(weights, w + 1), _bias(weights, w + 2)
-            sums: Sums = a, b, c, _bias(weights, w + 3), _bias(weights, w + 4), _bias(weights, w + 5)
-            at = column
-            for _ in range(spatial):
-                for line in (above, here, below):
-                    for side in range(-1, 2):
-                        w += GROUP
-                        sums = _added(sums, weights, w, rows, line + at + side)
-                at += pitch
-            for _ in range(inputs - spatial):
-                w += GROUP
-                sums = _added(sums, weights, w, rows, here + at)
-                at += pitch
-            w, at = w + GROUP, target + first * pitch + column
-            if known >= 0:
-                left = where(load(rows, known + column), splat(np.inf), 0.0)
-                right = where(load(rows, known + column + WIDTH), splat(np.inf), 0.0)
-                for k, pair in enumerate(sums):
-                    store(rows, at + k * pitch, clip(pair[0], 0.0, left))
-                    store(rows, at + k * pitch + WIDTH, clip(pair[1], 0.0, right))
-            else:
-                for k, pair in enumerate(sums):
-                    store(rows, at + k * pitch, pair[0])
-                    store(rows, at + k * pitch + WIDTH, pair[1])
+        for group in range(step.outputs // GROUP):
+            sums = _group(weights, step.start + group * _group_size(step), step, source, row, channel, column)
+            most_left = where(load(nodes.values, at), np.inf, 0.0)
+            most_right = where(load(nodes.values, at + WIDTH), np.inf, 0.0)
+            for k, (left, right) in enumerate(sums):
+                there = place(target, row, to_channel + group * GROUP + k) + column
+                store(target.values, there, clip(left, 0.0, most_left))
+                store(target.values, there + WIDTH, clip(right, 0.0, most_right))

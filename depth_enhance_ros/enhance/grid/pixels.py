@@ -1,165 +1,166 @@
-"""The finest scale, whose nodes are the pixels: the first step down, and the last step up."""
+"""Where the noise is wide, the solver works on every second pixel: the step there, and the step back."""
 
-import numpy as np
-
-from ...common.arrays import Array, Depth
+from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import clear_channels, load, load_splat, prefetch, prefetch_channels, store
-from ...simd.padded import LINE, Layout
-from ...simd.vector import WIDTH, Vector, absolute, any_lane, clip, exp2, log2, minimum, splat, where, zip_low
-from .graph import LARGEST, bends, pulled, scales_of, size_of, started
-from .network import GROUP
-from .nodes import CHANGE, ESTIMATE, VARIANCE, Shape, even_columns, four, interpolate, targets
-from .up import slots_of
+from ...sensor.terms import Terms, variance_at
+from ...simd.memory import load, prefetch, store
+from ...simd.padded import Image, Layout
+from ...simd.vector import WIDTH, lane_sum, log2, splat, sqrt, where
+from .architecture import PIXEL_OUTPUTS
+from .features import size_of, soft_size_of, tilt_of
+from .finest import LOG_DETAIL, LOG_ERROR, LOG_ODDS
+from .graph import around, bends, reach_of, smoothed, weight_of
+from .network import Step, adjusted
+from .nodes import (
+    CHANGE,
+    READING,
+    Nodes,
+    Shape,
+    around_even,
+    even_columns,
+    extend,
+    interpolated,
+    prefetch_row,
+    read,
+    shift_from,
+    write,
+)
+from .output import Output, put
 
-POOLED = 5.0  # standard deviations up to which a line is pooled. Its weight fades out from half of that
-ACROSS = 3.5  # standard deviations from a reading, at which the interpolated estimate counts as across an edge
-STEEPNESS = 3.0  # with which a line's weight falls as it bends
-SUREST = -3.5  # log2 of the least error, in standard deviations. A camera's slow errors show in no smoothing
-LOG_ERROR = 3  # the last of the layer's outputs, and so the place of its bias among the weights
-# A working row's channels. The estimate without the lines, the weight that holds it, the reach, 1 / sigma, the lines'
-# log2 weight, and the expected error.
-START, HELD, REACHES, PRECISION, LINES, ERROR, CHANNELS = range(7)
+# The working row's channels, around those of the three logarithms: the standard deviation; the tilt; how far the nodes
+# moved; and how far the pixel lies from them, in inverse depth and in standard deviations.
+SPREAD, TILT = range(LOG_ERROR)
+SHIFT, DETAIL, IN_SIGMAS, PIXEL_CHANNELS = range(LOG_DETAIL + 1, LOG_DETAIL + 5)
 
 
 @lean_kernel
-def pool_pixels(
+def halve(
     reading: Array,
-    variance: Array,
     gain: Array,
     layout: Layout,
-    strength: float,
-    coarse: Array,
-    shape: Shape,
-    first: int,
-    last: int,
+    terms: Terms,
+    half_reading: Array,
+    half_variance: Array,
+    half_gain: Array,
+    half_layout: Layout,
 ) -> None:
-    """A binomial filter over the lines that hardly bend, so exact on planes. The rows are the coarse ones."""
-    (_, width, row_pitch, origin, pitch, _), down = shape, layout[2]
-    for row in range(first, last):
-        for column in range(0, width, WIDTH):
-            at, there = layout[3] + 2 * (row * down + column), origin + row * row_pitch + column
-            prefetch_channels(coarse, there + row_pitch, pitch, CHANGE + 5)
-            for ahead in (at + 2 * down, at + 2 * down + WIDTH):
-                prefetch(variance, ahead)
-                prefetch_channels(reading, ahead, down, 2)
-            node, spread = even_columns(reading, at), even_columns(variance, at)
-            precision, reach = scales_of(node, spread, strength)
-            fading, pooled = 2.0 / minimum(reach, POOLED / precision), node
-            for k, step in enumerate((1, down, down + 1, down - 1)):
-                bend = (even_columns(reading, at - step) + even_columns(reading, at + step)) * 0.5 - node
-                pooled += clip(2.0 - absolute(bend) * fading, 0.0, 1.0) * bend * (0.25 if k < 2 else 0.125)
-                store(coarse, there + (CHANGE + k) * pitch, size_of(bend * precision))
-            store(coarse, there, where(node, pooled, 0.0))
-            store(coarse, there + VARIANCE * pitch, spread)
-            store(coarse, there + (CHANGE + 4) * pitch, log2(even_columns(gain, at) if gain.size else splat(1.0)))
+    """The gains are empty without an amplitude image."""
+    image = Image(reading, *layout)
+    half = Image(half_reading, *half_layout)
+    for row in range(half.height):
+        for column in range(0, half.width, WIDTH):
+            at = image.origin + 2 * (row * image.pitch + column)
+            there = half.origin + row * half.pitch + column
+            for ahead in (at + 2 * image.pitch, at + 3 * image.pitch):
+                prefetch(reading, ahead)
+                prefetch(reading, ahead + WIDTH)
+            near = around_even(reading, at, image.pitch)
+            factor = splat(1.0)
+            if gain.size:
+                factor = even_columns(gain, at)
+                store(half_gain, there, factor)
+            variance = where(near.node, variance_at(terms, near.node, factor), 0.0)
+            store(half_reading, there, smoothed(near.node, bends(near), sqrt(variance)))
+            store(half_variance, there, variance)
 
 
 @lean_kernel
-def _softly(offset: Vector) -> Vector:
-    return log2(offset * offset * 0.5 + 1.0)
+def relate_to_own(
+    node_values: Array, node_shape: Shape, own: Array, own_variance: Array, variance: Array, layout: Layout
+) -> None:
+    """The nodes were solved from a mean, with `variance`. Make their change and error those of the own readings."""
+    nodes = Nodes(node_values, *node_shape)
+    image = Image(own, *layout)
+    for row in range(nodes.height):
+        for column in range(0, nodes.width, WIDTH):
+            at = image.origin + row * image.pitch + column
+            reading = load(own, at)
+            estimate = read(nodes, row, READING, column) + read(nodes, row, CHANGE, column)
+            gained = (log2(load(variance, at)) - log2(load(own_variance, at))) * 0.5
+            write(nodes, row, READING, column, reading)
+            write(nodes, row, CHANGE, column, where(reading, estimate - reading, 0.0))
+            write(nodes, row, LOG_ERROR, column, read(nodes, row, LOG_ERROR, column) + where(reading, gained, 0.0))
 
 
 @lean_kernel
-def finish_pixels(
+def restore(
     reading: Array,
-    variance: Array,
-    shape: Shape,
-    strength: float,
+    gain: Array,
+    layout: Layout,
+    terms: Terms,
+    node_values: Array,
+    node_shape: Shape,
+    ring_values: Array,
+    ring_shape: Shape,
+    layer: Shape,
     weights: Array,
-    coarse: Array,
-    coarse_shape: Shape,
-    depth: Depth,
-    sigma: Depth,
-    rows: Array,
-    first: int,
-    last: int,
-) -> None:
-    """As `ascend`, with the one layer that `weights` begins with."""
-    height, width, row_pitch, origin, pitch, _ = shape
-    spare = LINE + 3 * CHANNELS * pitch
-    for ahead in range(first - 1, last + 1):
-        above, here, below = slots_of(ahead - 1, 3, CHANNELS * pitch)
-        if 0 <= ahead < height:
-            interpolate(coarse, coarse_shape, ahead, 4, rows, spare, pitch)
-            start = origin + ahead * row_pitch
-            for column in range(0, width, WIDTH):  # apart from the next loop, as a long one waits on its divisions
-                node = load(reading, start + column)
-                precision, reach = scales_of(node, load(variance, start + column), strength)
-                shift, surface = targets(rows, spare + column, pitch, node)
-                failed = absolute(surface) * precision - ACROSS
-                if any_lane(failed):
-                    surface = where(failed, _nearest(coarse, coarse_shape, ahead, column, node, surface), surface)
-                for k, value in enumerate((shift, surface, reach, precision)):
-                    store(rows, below + k * pitch + column, value)
-            _start(reading, start, weights, rows, spare, below, (width, pitch))
-        else:
-            clear_channels(rows, below, pitch)
-        later = coarse_shape[3] + (ahead // 2 + 2) * coarse_shape[2] + ahead % 2 * 4 * coarse_shape[4]
-        for column in range(0, width if ahead > first else 0, WIDTH):
-            at, out = here + column, (ahead - 1) * width + column
-            for image in (reading, variance):
-                prefetch(image, origin + (ahead + 2) * row_pitch + column)
-            for image in (depth, sigma):
-                prefetch(image, out + 2 * width)
-            prefetch_channels(coarse, later + column // 2, coarse_shape[4], 4)
-            z = _relaxed(rows, above + column, at, below + column, pitch)
-            if column + WIDTH <= width:
-                store(depth, out, z)
-                store(sigma, out, z * z * load(rows, at + ERROR * pitch))
-            else:  # what follows the row is another thread's
-                store(rows, spare, z)
-                store(rows, spare + WIDTH, z * z * load(rows, at + ERROR * pitch))
-                for k in range(width - column):
-                    depth[ahead - 1, column + k] = rows[spare + k]
-                    sigma[ahead - 1, column + k] = rows[spare + WIDTH + k]
+    strength: float,
+    focal: float,
+    depth: Array,
+    sigma: Array,
+    share: float,
+    most_odds: float,
+) -> int:
+    """Each pixel moves as its nodes did, and keeps the detail that they lack where that is shape. Counts phantoms.
+
+    Each row takes several short loops, as one long one would wait on its divisions.
+    """
+    image = Image(reading, *layout)
+    nodes = Nodes(node_values, *node_shape)
+    ring = Nodes(ring_values, *ring_shape)
+    output = Output(depth, sigma, image.width, share, most_odds)
+    extend(nodes, LOG_ERROR, LOG_DETAIL + 1 - LOG_ERROR, 0.0)
+    phantoms = 0
+    for row in range(image.height):
+        _measure(image, gain, terms, row, strength, focal, ring)
+        _find_offsets(image, nodes, row, ring)
+        _judge(nodes, row, weights, Step(*layer), ring)
+        phantoms += _finish(image, row, ring, output)
+    return phantoms
 
 
 @lean_kernel
-def _relaxed(rows: Array, above: int, here: int, below: int, pitch: int) -> Vector:
-    """Depth, after one Jacobi step with all edges."""
-    held, reach, precision, log = four(rows, here + HELD * pitch, pitch)
-    if not any_lane(reach):
-        return splat(np.nan)
-    a, b, c, d = lines = bends(rows, above, here, below)
-    first, second = log - _softly(a * precision) * STEEPNESS, log - _softly(b * precision) * STEEPNESS
-    logs = first, second, log - _softly(c * precision) * STEEPNESS, log - _softly(d * precision) * STEEPNESS
-    return where(reach, 1.0 / (load(rows, here) + pulled(lines, logs, reach, held)), np.nan)
+def _measure(image: Image, gain: Array, terms: Terms, row: int, strength: float, focal: float, ring: Nodes) -> None:
+    for column in range(0, image.width, WIDTH):
+        at = image.origin + row * image.pitch + column
+        prefetch(image.values, at + 2 * image.pitch)
+        near = around(image.values, at - image.pitch, at, at + image.pitch)
+        variance = variance_at(terms, near.node, load(gain, at) if gain.size else splat(1.0))
+        write(ring, 0, SPREAD, column, sqrt(variance) * strength)
+        write(ring, 0, TILT, column, tilt_of(near, focal))
 
 
 @lean_kernel
-def _nearest(coarse: Array, shape: Shape, row: int, column: int, node: Vector, nearest: Vector) -> Vector:
-    """Interpolation fails at edges and holes. There the nearest in depth of the four coarser nodes takes its place."""
-    for line in (row // 2, (row + 1) // 2):
-        place = shape[3] + line * shape[2] + ESTIMATE * shape[4] + column // 2
-        for side in range(2):
-            offset = zip_low(load(coarse, place), load(coarse, place + side)) - node
-            nearest = where(absolute(nearest) - absolute(offset), offset, nearest)
-    return nearest
+def _find_offsets(image: Image, nodes: Nodes, row: int, ring: Nodes) -> None:
+    for column in range(0, image.width, WIDTH):
+        if column % (2 * WIDTH) == row % 2 * WIDTH:
+            prefetch_row(nodes, (row >> 1) + 2, column >> 1, LOG_DETAIL + 1)
+        reading = load(image.values, image.origin + row * image.pitch + column)
+        detail = interpolated(nodes, row, READING, column) - reading
+        write(ring, 0, SHIFT, column, shift_from(nodes, row, column))
+        write(ring, 0, DETAIL, column, detail)
+        write(ring, 0, IN_SIGMAS, column, detail / read(ring, 0, SPREAD, column))
 
 
 @lean_kernel
-def _adjusted(log: Vector, weights: Array, k: int, detail: Vector, surface: Vector) -> Vector:
-    log += load_splat(weights, k)
-    return log + detail * load_splat(weights, GROUP + k) + surface * load_splat(weights, 2 * GROUP + k)
+def _judge(nodes: Nodes, row: int, weights: Array, layer: Step, ring: Nodes) -> None:
+    for column in range(0, ring.width, WIDTH):
+        in_sigmas = read(ring, 0, IN_SIGMAS, column)
+        features = size_of(in_sigmas), soft_size_of(in_sigmas), read(ring, 0, TILT, column)
+        for k in range(PIXEL_OUTPUTS):
+            value = adjusted(interpolated(nodes, row, LOG_ERROR + k, column), weights, layer, k, features)
+            write(ring, 0, LOG_ERROR + k, column, value)
 
 
 @lean_kernel
-def _start(
-    reading: Array, start: int, weights: Array, rows: Array, coarser: int, slot: int, size: tuple[int, int]
-) -> None:
-    width, pitch = size
-    for column in range(0, width, WIDTH):
-        shift, surface, reach, precision = four(rows, slot + column, pitch)
-        if not any_lane(reach):
-            store(rows, slot + START * pitch + column, reach)
-            continue
-        a, b, c, d = four(rows, coarser + 3 * pitch + column, pitch)
-        x, y = _softly((surface - shift) * precision), _softly(surface * precision)
-        logs = _adjusted(a, weights, 0, x, y), _adjusted(b, weights, 1, x, y)
-        change, held = started((shift, surface), logs, reach)
-        store(rows, slot + START * pitch + column, load(reading, start + column) + change)
-        store(rows, slot + HELD * pitch + column, held)
-        store(rows, slot + LINES * pitch + column, _adjusted(c, weights, 2, x, y))
-        error = exp2(clip(_adjusted(d, weights, LOG_ERROR, x, y), SUREST, LARGEST)) / precision
-        store(rows, slot + ERROR * pitch + column, error)
+def _finish(image: Image, row: int, ring: Nodes, output: Output) -> int:
+    phantoms = splat(0.0)
+    for column in range(0, image.width, WIDTH):
+        reading = load(image.values, image.origin + row * image.pitch + column)
+        spread = read(ring, 0, SPREAD, column)
+        detail = read(ring, 0, DETAIL, column)
+        weight = weight_of(read(ring, 0, LOG_DETAIL, column), detail, reach_of(reading, spread))
+        change = read(ring, 0, SHIFT, column) + detail * weight / (weight + 1.0)
+        log_error = read(ring, 0, LOG_ERROR, column)
+        phantoms += put(output, row, column, reading, spread, change, log_error, read(ring, 0, LOG_ODDS, column))
+    return int(lane_sum(phantoms))

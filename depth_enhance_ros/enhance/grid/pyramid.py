@@ -1,72 +1,82 @@
-"""One camera's nodes at each scale, reused from frame to frame, and the way down and up through them."""
+"""The nodes at each scale, reused from frame to frame, and the way down and up through them."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ...common.arrays import Array, Depth
-from ...simd.padded import LINE, Layout, aligned
-from ..workers import Workers
-from .architecture import SCALES
+from ...common.arrays import Array
+from ...simd.padded import Layout
+from .architecture import DOWN_FEATURES, FINEST_FEATURES, OUTPUTS, UP_FEATURES, Architecture, Blend
 from .down import descend
-from .network import learned
-from .nodes import RING, Nodes, pitch_of
-from .pixels import CHANNELS, finish_pixels, pool_pixels
+from .finest import LOG_DETAIL, WORKING_CHANNELS, ascend_finest, descend_finest
+from .network import Network, Step
+from .nodes import CHANNELS, Nodes, new_nodes, new_ring
+from .pixels import PIXEL_CHANNELS
 from .up import HIDDEN, ascend
 
-SHARED_LEVELS = 3  # coarser ones take less time than waking a thread
+DOWN, UP = ("down", "down_around", "pool"), ("up", "up_around", "edges")
+
+
+class _Level(NamedTuple):
+    """The arguments of one scale's two kernels that stay from frame to frame."""
+
+    down: tuple[Any, ...]
+    up: tuple[Any, ...]
 
 
 class Pyramid:
-    def __init__(self, layout: Layout) -> None:
-        self.layout, (height, width) = layout, layout[:2]
-        # Level 0 is the pixels, which have no nodes of their own. The last level stays empty.
-        self._nodes = {k: Nodes(-(-height >> k), -(-width >> k), k) for k in range(1, len(SCALES) + 1)}
-        self._rows: dict[tuple[int, bool], list[Array]] = {}
+    """For images of one layout, which are the finest scale's."""
+
+    def __init__(self, architecture: Architecture, layout: Layout) -> None:
+        self._layout = layout
+        self.network = Network(architecture.weights_path, architecture.layers())
+        height, width = layout[:2]
+        self._ring: Nodes = new_ring(width, WORKING_CHANNELS)
+        self.nodes: Nodes = new_nodes(height if architecture.halved else 0, width, LOG_DETAIL + 1)
+        self.pixel_ring: Nodes = new_ring(2 * width, PIXEL_CHANNELS)
+
+        scales, by_level = architecture.scales, list[Nodes]()
+        finer = FINEST_FEATURES
+        for scale in (*scales, scales[-1]):  # the last nodes stay empty
+            height, width = (height + 1) // 2, (width + 1) // 2
+            by_level.append(new_nodes(height, width, CHANNELS + max(finer, scale.down, scale.up)))
+            finer = scale.down
+        self._first: Nodes = by_level[0]
+        self._levels = [self._level(architecture, k, by_level[k], by_level[k + 1]) for k in range(len(scales))]
+
+    def _level(self, architecture: Architecture, level: int, nodes: Nodes, coarse: Nodes) -> _Level:
+        scale = architecture.scales[level]
+        steps, weights = self.network.steps, self.network.weights
+        down, up = (tuple(steps.get(f"{name}_{level}", tuple(Step())) for name in names) for names in (DOWN, UP))
+        ring = new_ring(nodes.width, HIDDEN + max(scale.down, scale.up))
+        most_inputs = max(DOWN_FEATURES + FINEST_FEATURES + scale.down, UP_FEATURES + scale.down + scale.context)
+        inputs = new_ring(nodes.width, most_inputs)._replace(wrap=0)
+        buffers = *nodes.arguments, *coarse.arguments, *ring.arguments, *inputs.arguments
+        passed = architecture.scales[level - 1].context if level else OUTPUTS
+        rims = architecture.across, architecture.one_sided
+        return _Level((*buffers, down, weights), (*buffers, up, weights, scale.down, passed, *rims))
 
     def solve(
         self,
         reading: Array,
         variance: Array,
         gain: Array,
-        blend: Array,
+        blend: Blend,
         strength: float,
-        depth: Depth,
-        sigma: Depth,
-        workers: Workers,
-    ) -> None:
-        """From padded images of inverse depth, to `depth` and `sigma`. `strength` multiplies the noise."""
-        (matrices, layers), nodes, strength = learned(), self._nodes, float(strength)
-        weights = np.einsum("k,kn->n", blend, matrices)
+        focal: float,
+        output: tuple[Array, Array, float, float],
+    ) -> int:
+        """From padded images of inverse depth, to `nodes` if they were halved and else to `output`.
 
-        def run(kernel: Callable[..., None], level: int, count: int, *arguments: Any) -> None:
-            def part(first: int, last: int) -> None:
-                spare = self._rows.setdefault((level, kernel is descend), [])
-                try:
-                    rows = spare.pop()
-                except IndexError:
-                    rows = self._working_rows(level)
-                kernel(*arguments, rows, first, last)
-                spare.append(rows)
-
-            workers.split(part, count) if level < SHARED_LEVELS else part(0, count)
-
-        finest = nodes[1].values, nodes[1].shape
-        workers.split(partial(pool_pixels, reading, variance, gain, self.layout, strength, *finest), nodes[1].layout[0])
-        levels = [(k, nodes[k], nodes[k + 1]) for k in range(1, len(SCALES))]
-        for level, own, coarse in levels:
-            arguments = own.values, own.shape, strength, weights, layers[level][:3], coarse.values, coarse.shape
-            run(descend, level, coarse.layout[0], *arguments)
-        for level, own, coarse in reversed(levels):
-            arguments = own.values, own.shape, strength, weights, layers[level][3:], coarse.values, coarse.shape
-            run(ascend, level, own.layout[0], *arguments, SCALES[level - 1].context)
-        nodes[1].extrapolate()
-        shape = *self.layout, pitch_of(self.layout[1]), 0
-        run(finish_pixels, 0, self.layout[0], reading, variance, shape, strength, weights, *finest, depth, sigma)
-
-    def _working_rows(self, level: int) -> Array:
-        down, up, context, _ = SCALES[level]
-        channels = (RING + 1) * (HIDDEN + max(down, up)) + 8 + down + context if level else 4 * CHANNELS + 1
-        return aligned(LINE + channels * pitch_of(-(-self.layout[1] >> level)))
+        `strength` multiplies the noise. Gives the number of phantoms that were left out of `output`.
+        """
+        weights = self.network.blended(blend)
+        first = self._first.arguments
+        descend_finest(reading, variance, gain, self._layout, *first, strength, focal)
+        for k, level in enumerate(self._levels):
+            descend(focal / 2 ** (k + 1), *level.down)
+        for level in reversed(self._levels):
+            ascend(*level.up)
+        buffers = reading, variance, self._layout, *first, *self._ring.arguments
+        layer = self.network.steps["finest"]
+        depth, sigma, share, most_odds = output
+        targets = *self.nodes.arguments, depth, sigma, share, most_odds
+        return ascend_finest(*buffers, layer, weights, strength, focal, *targets)

@@ -1,94 +1,92 @@
 """The steps of the `grid` method."""
 
-import threading
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ...common.recycling import Recycler
-from ...simd.padded import Layout, new_images, padded, pixels
+from ...simd.padded import new_images
+from ..fusion.averaging import Averager, Mean
 from ..fusion.history import History
-from ..fusion.observation import Observation, observe
-from ..fusion.views import Fuser
+from ..fusion.observation import Observation, Observer
+from ..fusion.views import fuse
 from ..view import Estimate, View
-from ..workers import Workers
-from .architecture import blend_for
+from ..workers import Scratch, Workers
+from .architecture import NARROW, WIDE, blend_for
+from .pixels import relate_to_own, restore
 from .pyramid import Pyramid
-from .rims import relax_rims
 
-# White noise of this many pixels' widths scatters the pixels in another view, and hides which surface they lie on.
-SWAMPING, WHITE_BELOW = 1.4, 1.0
-
-
-def _is_swamped(view: View) -> bool:
-    return view.correlation < WHITE_BELOW and view.noise_in_pixels > SWAMPING
-
-
-class _Scratch(threading.local):
-    """What cameras of one size share, as a thread solves only one of them at a time."""
-
-    def __init__(self, layout: Layout) -> None:
-        self.pyramid, self.fuser = Pyramid(layout), Fuser()
-
-
-class _Camera:
-    """Its images, reused from frame to frame."""
-
-    def __init__(self, layout: Layout, others: Sequence["_Camera"]) -> None:
-        self.layout: Layout = layout
-        alike = [each.scratch for each in others if each.layout == layout]
-        self.scratch: _Scratch = alike[0] if alike else _Scratch(layout)
-        (self.variance,) = new_images(layout, 1)
-        self._depths, self._sigmas = Recycler(layout[:2]), Recycler(layout[:2])
-
-    def solve(self, seen: Observation, strength: float, workers: Workers) -> Estimate:
-        view, depth, sigma = seen.view, self._depths.take(), self._sigmas.take()
-        gain = seen.reading[:0] if view.gain is None else view.gain
-        blend = blend_for(view.correlation, view.rounding, view.noise.named, view.contrast)
-        self.scratch.pyramid.solve(seen.reading, seen.variance, gain, blend, max(strength, 1), depth, sigma, workers)
-        if _is_swamped(view):
-            # A mean of inverse depths lies too near, by the readings' variance over the depth.
-            variance = view.sensor.noise.sigma(depth) ** 2
-            removed = np.minimum((view.depth - depth) ** 2 / variance, 9)[view.depth > 0]
-            depth += np.float32(removed.sum() / max(removed.size, 1)) * variance / depth
-            relax_rims(depth, sigma, seen.layout)
-        if strength < 1:  # the network tells noise from shape so sharply that assuming less noise would act as a switch
-            reading, variance = (pixels(each, seen.layout) for each in (seen.reading, seen.variance))
-            depth += np.float32(1 - strength) * (1 / np.where(reading > 0, reading, np.nan) - depth)
-            sigma += np.float32(1 - strength) * np.maximum(np.sqrt(np.abs(variance)) * depth**2 - sigma, 0)
-        return Estimate(depth, lambda: sigma)
-
-    def guided(self, seen: Observation, strength: float, workers: Workers) -> Observation:
-        return replace(seen, guide=padded(1 / self.solve(seen, strength, workers).depth, seen.layout))
+PHANTOM_CHANCE = 0.05  # from which a pixel is left out. The network has learned to put it lower on what must be kept
+LEAST_FOCAL = 300.0  # pixels. The networks learned few coarser images, and would take their steep surfaces for veils
 
 
 class GridSolver:
-    def __init__(self, histories: Sequence[History]) -> None:
-        self._histories = histories
-        self._cameras: dict[int, _Camera] = {}
+    def __init__(self, count: int, temporal: bool) -> None:
+        self.histories = [History() for _ in range(count)] if temporal else []
+        self._observers = [Observer() for _ in range(count)]
+        self._outputs = [Recycler() for _ in range(count)]
+        self._averagers = Scratch(Averager, count)
+        self._means = Scratch(lambda layout: Mean(*new_images(layout, 3)), count)
+        self._pyramids: Scratch[Pyramid] = Scratch(Pyramid, count)
 
-    def solve(self, views: Sequence[View], strength: float, workers: Workers, hold: bool = False) -> list[Estimate]:
-        """With `hold`, pixels that have just dropped out keep their value from the earlier frames."""
-
-        def begin(view: View, helpers: Workers) -> Observation:
-            k, layout = view.index, view.inverse.layout
-            if k not in self._cameras or self._cameras[k].layout != layout:
-                self._cameras[k] = _Camera(layout, list(self._cameras.values()))
-            seen = observe(view, view.inverse.image, self._cameras[k].variance)
+    def solve(self, views: Sequence[View], strength: float, remove_flying: bool, workers: Workers) -> list[Estimate]:
+        def begin(view: View) -> tuple[Observation, Observation]:
+            own = self._observers[view.index].observe(view)
+            if not self.histories:
+                return own, own
             # Average in the earlier frames where they still agree.
-            seen = self._histories[k].merge(seen, helpers, hold) if self._histories else seen
-            return self._cameras[k].guided(seen, strength, helpers) if view.partners and _is_swamped(view) else seen
+            return self.histories[view.index].merge(own, self._averagers.get(own.layout))
 
-        def finish(view: View, helpers: Workers) -> Estimate:
-            camera = self._cameras[view.index]
-            # Average in the other cameras where they see the same surface.
-            fused = camera.scratch.fuser.fuse(own[view.index], [own[k] for k in view.partners], helpers)
-            estimate = camera.solve(fused, strength, helpers)
-            if view.inverse.density < 1:  # the gaps were interpolated
-                for image in (estimate.depth, estimate.sigma()):
-                    image[np.isnan(view.depth)] = np.nan
-            return estimate
+        def finish(view: View) -> Estimate:
+            own, mean = observations[view.index]
+            if view.partners:
+                # Average in the other cameras where they see the same surface.
+                partners = [observations[index][1] for index in view.partners]
+                mean = fuse(mean, partners, self._averagers.get(own.layout), self._means.get(own.layout))
+            return self._estimate(own, mean, strength, remove_flying)
 
-        own = {seen.view.index: seen for seen in workers.share(begin, views)}
-        return workers.share(finish, views)
+        observations = {view.index: both for view, both in zip(views, workers.map(begin, views), strict=True)}
+        estimates = workers.map(finish, views)
+        if self.histories:
+            for view, estimate in zip(views, estimates, strict=True):
+                self.histories[view.index].leave_out(estimate.depth)
+        return estimates
+
+    def _estimate(self, own: Observation, mean: Observation, strength: float, remove_flying: bool) -> Estimate:
+        view = own.view
+        pyramid = self._pyramids.get(WIDE if own.spacing == 2 else NARROW, own.layout)
+        depth = self._outputs[view.index].take(view.depth.shape)
+        sigma = self._outputs[view.index].take(view.depth.shape)
+        # The network tells noise from shape so sharply that assuming less noise would act as a switch.
+        share, factor = min(strength, 1.0), max(strength, 1.0)
+        most_odds = _most_odds(share) if remove_flying and _may_have_phantoms(view) else math.inf
+        output = depth, sigma, share, most_odds
+        blend = blend_for(view.correlation, view.rounding, view.noise.named, view.contrast)
+        focal = max(view.camera.fx, LEAST_FOCAL)
+
+        phantoms = pyramid.solve(mean.reading, mean.variance, own.gain, blend, factor, focal / own.spacing, output)
+        if own.spacing == 2:
+            nodes = pyramid.nodes.arguments
+            if mean is not own:
+                relate_to_own(*nodes, own.reading, own.variance, mean.variance, own.layout)
+            pixels = own.pixels, own.gain if view.gain is None else view.gain, view.inverse.layout, view.terms
+            layer = pyramid.network.steps["pixels"], pyramid.network.weights
+            phantoms = restore(
+                *pixels, *nodes, *pyramid.pixel_ring.arguments, *layer, factor, focal, depth, sigma, share, most_odds
+            )
+
+        if view.inverse.glance.is_sparse:
+            gaps = np.isnan(view.depth)
+            depth[gaps] = sigma[gaps] = np.nan
+        return Estimate(depth, lambda: sigma, phantoms)
+
+
+def _may_have_phantoms(view: View) -> bool:
+    """A simulator's exact depth has none. Nor can they be told in unknown noise, or in our own interpolation."""
+    return not (view.noise.is_exact or view.noise.doubt or view.inverse.glance.is_sparse)
+
+
+def _most_odds(share: float) -> float:
+    """log2. A lower strength leaves out less, and in the end nothing."""
+    return math.log2(PHANTOM_CHANCE / (share - PHANTOM_CHANCE)) if share > PHANTOM_CHANCE else math.inf

@@ -1,112 +1,142 @@
-"""One scale's estimate, from its readings and the next coarser scale's estimate."""
+"""The estimate of a scale with hidden layers, from its readings and the next coarser scale's estimate."""
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import clear_channels, copy_channels, load, prefetch_channels, store
-from ...simd.padded import LINE
-from ...simd.vector import WIDTH
-from .graph import bends, pulled, scales_of, signed, size_of, started
-from .network import Step, convolve
-from .nodes import CHANGE, CONTEXT, ESTIMATE, RING, VARIANCE, Shape, four, interpolate, targets
+from ...simd.vector import WIDTH, splat, where
+from .architecture import LINES, OUTPUTS, TARGETS, UP_FEATURES
+from .features import signed, size_of
+from .graph import bends, one_sided, pulled, reach_of, started
+from .network import GROUP, Step, hidden_layer, linear_layer
+from .nodes import (
+    CHANGE,
+    CHANNELS,
+    ESTIMATE,
+    READING,
+    SIGMA,
+    Nodes,
+    Shape,
+    clear_row,
+    copy_row,
+    extend,
+    interpolated,
+    prefetch_row,
+    read,
+    read_around,
+    read_four,
+    shift_from,
+    surface_from,
+    write,
+)
 
-# A working row's channels: the reach; the offsets that the coarser scale's change and its estimate pull by; where
-# those two edges put the node, and their weight with the reading's; the network's outputs; and its hidden channels.
-REACHES, SHIFT, SURFACE, START, HELD, LOGS = range(6)
-HIDDEN = LOGS + 12
+# A working row's channels: the offsets that the coarser scale's change and its estimate pull by; where those two edges
+# put the node, and their weight with the reading's; the last layer's outputs; and the first layer's.
+SHIFT, SURFACE, START, HELD, LOGS = range(5)
+FOR_FINEST = LOGS + TARGETS + LINES
+HIDDEN = FOR_FINEST + OUTPUTS + GROUP
 
 
 @lean_kernel
 def ascend(
-    nodes: Array,
+    values: Array,
     shape: Shape,
-    strength: float,
-    weights: Array,
-    steps: tuple[Step, Step, Step],
-    coarse: Array,
+    coarse_values: Array,
     coarse_shape: Shape,
+    ring_values: Array,
+    ring_shape: Shape,
+    input_values: Array,
+    input_shape: Shape,
+    steps: tuple[Shape, Shape, Shape],
+    weights: Array,
+    own: int,
     passed: int,
-    rows: Array,
-    first: int,
-    last: int,
+    across: float,
+    has_sides: bool,
 ) -> None:
-    """`passed` channels go to the next finer scale.
+    """The nodes hold `own` channels from the way down. They are replaced by `passed` channels for the finer scale.
 
-    A row needs its neighbours' starts, and those may need theirs' hidden channels. So the three steps run rows apart.
+    A node needs its neighbours' starts, and those may need theirs' hidden channels. So the steps run rows apart.
     """
-    (height, width, row_pitch, origin, pitch, own), (inner, around, edges) = shape, steps
-    channels, lag, size, seen = inner[1], min(around[1], 1), (width, pitch), row_pitch - own * pitch
-    stride = (HIDDEN + channels) * pitch
-    inputs = LINE + (RING - 1 + lag) * stride
-    for ahead in range(first - 1 - lag, last + 1 + lag):
-        above, here, below = slots_of(ahead - 1, RING - 1 + lag, stride)
-        if 0 <= ahead < height:
-            at = origin + ahead * row_pitch
-            copy_channels(nodes, at + own * pitch, rows, inputs, seen)
-            interpolate(coarse, coarse_shape, ahead, inner[0] - seen // pitch - 4, rows, inputs + seen + pitch, pitch)
-            _describe(nodes, at, strength, rows, below, inputs + seen, size)
-            convolve(weights, inner, rows, (0, inputs, 0), below + HIDDEN * pitch, below + REACHES * pitch, size)
-        else:
-            clear_channels(rows, below, stride)
-        row, slot = ahead - lag, here if lag else below
-        if max(first - 1, 0) <= row < height:
-            at, context = origin + row * row_pitch, slot + HIDDEN * pitch
+    nodes = Nodes(values, *shape)
+    coarse = Nodes(coarse_values, *coarse_shape)
+    ring = Nodes(ring_values, *ring_shape)
+    inputs = Nodes(input_values, *input_shape)
+    inner, around, edges = Step(*steps[0]), Step(*steps[1]), Step(*steps[2])
+
+    extend(coarse, ESTIMATE, 1, 1.0)
+    lag = 1 if around.outputs else 0
+    clear_row(ring, -1)
+    for ahead in range(nodes.height + lag + 1):
+        if ahead < nodes.height:
+            copy_row(nodes, inputs, ahead, CHANNELS, 0, own)
+            _describe(nodes, coarse, ahead, across, ring, inputs, own)
+            _take_context(coarse, ahead, inputs, own + UP_FEATURES, inner.inputs - own - UP_FEATURES)
+            hidden_layer(weights, inner, ahead, inputs, 0, ring, HIDDEN, nodes)
+        elif ahead == nodes.height:
+            clear_row(ring, ahead)
+        row = ahead - lag
+        if 0 <= row < nodes.height:
+            hidden, channel = (inputs, 0) if lag else (ring, HIDDEN)
             if lag:
-                sources, context = (above + HIDDEN * pitch, context, below + HIDDEN * pitch), inputs
-                convolve(weights, around, rows, sources, context, slot + REACHES * pitch, size)
-            convolve(weights, edges, rows, (0, context, 0), slot + LOGS * pitch, -1, size)
-            if first <= row < last:
-                context = slot + (LOGS + 6) * pitch if edges[1] > 6 else context
-                copy_channels(rows, context, nodes, at + CONTEXT * pitch, passed * pitch)
-            _start(nodes, at, rows, slot, size)
-        if row > first:
-            _relax(nodes, shape, row - 1, rows, slots_of(row - 1, RING - 1 + lag, stride), 3 + lag)
+                hidden_layer(weights, around, row, ring, HIDDEN, hidden, channel, nodes)
+            linear_layer(weights, edges, row, hidden, channel, ring, LOGS)
+            if edges.outputs >= TARGETS + LINES + OUTPUTS:
+                copy_row(ring, nodes, row, FOR_FINEST, CHANNELS, passed)
+            else:
+                copy_row(hidden, nodes, row, channel, CHANNELS, passed)
+            _start(nodes, row, ring)
+        if row > 0:
+            _relax(nodes, row - 1, ring, LOGS + edges.outputs - 1 if has_sides else 0, across)
 
 
 @lean_kernel
-def slots_of(row: int, count: int, stride: int) -> tuple[int, int, int]:
-    """Where a row and its two neighbours are among the working rows."""
-    return LINE + (row - 1) % count * stride, LINE + row % count * stride, LINE + (row + 1) % count * stride
+def _describe(nodes: Nodes, coarse: Nodes, row: int, across: float, ring: Nodes, inputs: Nodes, channel: int) -> None:
+    count = nodes.row_pitch // nodes.pitch
+    for column in range(0, nodes.width, WIDTH):
+        prefetch_row(nodes, row + 1, column, count)
+        reading = read(nodes, row, READING, column)
+        shift = shift_from(coarse, row, column)
+        sigma = read(nodes, row, SIGMA, column)
+        surface = surface_from(coarse, row, column, reading, sigma * across)
+        write(ring, row, SHIFT, column, shift)
+        write(ring, row, SURFACE, column, surface)
+        precision = where(reading, 1.0 / sigma, 0.0)
+        write(inputs, row, channel, column, size_of((surface - shift) * precision))
+        write(inputs, row, channel + 1, column, size_of(surface * precision))
+        write(inputs, row, channel + 2, column, signed(shift * precision))
+        write(inputs, row, channel + 3, column, signed(surface * precision))
 
 
 @lean_kernel
-def _describe(
-    nodes: Array, start: int, strength: float, rows: Array, slot: int, out: int, size: tuple[int, int]
-) -> None:
-    """Four inputs of the network. They replace what `interpolate` has put before the coarser scale's channels."""
-    width, pitch = size
-    for column in range(0, width, WIDTH):
-        node = load(nodes, start + column)
-        precision, reach = scales_of(node, load(nodes, start + VARIANCE * pitch + column), strength)
-        shift, surface = targets(rows, out + pitch + column, pitch, node)
-        for k, value in enumerate((reach, shift, surface)):
-            store(rows, slot + k * pitch + column, value)
-        shift, surface = shift * precision, surface * precision
-        for k, value in enumerate((size_of(surface - shift), size_of(surface), signed(shift), signed(surface))):
-            store(rows, out + k * pitch + column, value)
+def _take_context(coarse: Nodes, row: int, inputs: Nodes, channel: int, count: int) -> None:
+    for k in range(count):
+        for column in range(0, inputs.width, WIDTH):
+            write(inputs, row, channel + k, column, interpolated(coarse, row, CHANNELS + k, column))
 
 
 @lean_kernel
-def _start(nodes: Array, start: int, rows: Array, slot: int, size: tuple[int, int]) -> None:
-    width, pitch = size
-    for at in range(slot, slot + width, WIDTH):
-        offsets = load(rows, at + SHIFT * pitch), load(rows, at + SURFACE * pitch)
-        logs = load(rows, at + LOGS * pitch), load(rows, at + (LOGS + 1) * pitch)
-        change, held = started(offsets, logs, load(rows, at + REACHES * pitch))
-        store(rows, at + START * pitch, load(nodes, start + at - slot) + change)
-        store(rows, at + HELD * pitch, held)
+def _start(nodes: Nodes, row: int, ring: Nodes) -> None:
+    for column in range(0, nodes.width, WIDTH):
+        reading = read(nodes, row, READING, column)
+        offsets = read(ring, row, SHIFT, column), read(ring, row, SURFACE, column)
+        logs = read(ring, row, LOGS, column), read(ring, row, LOGS + 1, column)
+        change, held = started(offsets, logs, reach_of(reading, read(nodes, row, SIGMA, column)))
+        write(ring, row, START, column, reading + change)
+        write(ring, row, HELD, column, held)
 
 
 @lean_kernel
-def _relax(nodes: Array, shape: Shape, row: int, rows: Array, slots: tuple[int, int, int], ahead: int) -> None:
-    """One Jacobi step with all edges. Meanwhile the row that lies `ahead` is fetched."""
-    (_, width, row_pitch, origin, pitch, _), (above, here, below) = shape, slots
-    channels = row_pitch // pitch
-    for column in range(0, width, WIDTH):
-        at, there, starts = origin + row * row_pitch + column, here + column, START * pitch + column
-        prefetch_channels(nodes, at + ahead * row_pitch, pitch, channels)
-        lines = bends(rows, above + starts, here + starts, below + starts)
-        logs = four(rows, there + (LOGS + 2) * pitch, pitch)
-        reach, held = load(rows, there + REACHES * pitch), load(rows, there + HELD * pitch)
-        estimate = load(rows, here + starts) + pulled(lines, logs, reach, held)
-        store(nodes, at + CHANGE * pitch, estimate - load(nodes, at))
-        store(nodes, at + ESTIMATE * pitch, estimate)
+def _relax(nodes: Nodes, row: int, ring: Nodes, of_sides: int, same: float) -> None:
+    """One Jacobi step with all edges. `of_sides` is the channel of the one-sided edges' weight, or 0."""
+    for column in range(0, nodes.width, WIDTH):
+        reading = read(nodes, row, READING, column)
+        sigma = read(nodes, row, SIGMA, column)
+        starts = read_around(ring, row, START, column)
+        logs = read_four(ring, row, LOGS + TARGETS, column)
+        held = read(ring, row, HELD, column)
+        pull = splat(0.0)
+        if of_sides:
+            pull, weight = one_sided(starts, read(ring, row, of_sides, column), sigma * same)
+            held += weight
+        estimate = starts.node + pulled(bends(starts), logs, reach_of(reading, sigma), held, pull)
+        write(nodes, row, CHANGE, column, estimate - reading)
+        write(nodes, row, ESTIMATE, column, estimate)

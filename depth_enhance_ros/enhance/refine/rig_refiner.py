@@ -1,4 +1,11 @@
-"""Keeps a rig's corrections up to date, from the surfaces that its cameras share."""
+"""Keeps a rig's corrections up to date, from the surfaces that its cameras share.
+
+About 1,200 seeded random pixels of each view are projected into the others, and give point-to-plane distances under a
+Cauchy loss. The distances come from the raw readings, as fusion has already drawn the enhanced views together. The
+normals come from the enhanced depth, as the same noise in both would bias the result. All cameras are solved jointly
+over their last 16 measurements, under a prior of the expected sizes. A direction that the scene leaves free is held,
+and the warp's 5 x 6 longest waves get only what poses and scales cannot explain.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -10,13 +10,14 @@ from ...common.arrays import Array, Depth
 from ...geometry.camera import is_distorted
 from ...geometry.rectify import NotRectifiable, rectify
 from ...geometry.rig import Rig, same_rows
-from ...simd.padded import new_images, padded, pixels
+from ...simd.padded import padded, pixels
+from ..fusion.averaging import Averager
 from ..fusion.history import History
-from ..fusion.observation import Observation, observe
+from ..fusion.observation import Observation, Observer
 from ..fusion.reprojection import Alignment
 from ..fusion.views import align_views
 from ..view import Estimate, View
-from ..workers import Workers
+from ..workers import Scratch, Workers
 from .layers import prefilter
 from .mapping import PAD
 from .scan import Evidence, evidence_of, scan
@@ -34,32 +35,33 @@ class Prefiltered:
 
 
 class RowsSolver:
-    def __init__(self, histories: Sequence[History]) -> None:
-        self._histories = histories
+    def __init__(self, count: int, temporal: bool) -> None:
+        self.histories = [History() for _ in range(count)] if temporal else []
+        self._observers = [Observer(may_halve=False) for _ in range(count)]
+        self._averagers = Scratch(Averager, count)
 
-    def solve(self, views: Sequence[View], strength: float, workers: Workers, hold: bool = False) -> list[Estimate]:
-        def begin(view: View, helpers: Workers) -> Prefiltered:
+    def solve(self, views: Sequence[View], strength: float, workers: Workers) -> list[Estimate]:
+        def begin(view: View) -> Prefiltered:
             # Segment into layers and pre-filter each.
-            layout, guide = view.inverse.layout, prefilter(view, strength)
-            own = observe(replace(view, gain=None), padded(1 / view.depth, layout), *new_images(layout, 1))
-            guided = replace(own, guide=padded(1 / guide, layout))
-            if not self._histories:
+            guide = prefilter(view, strength)
+            own = self._observers[view.index].observe(replace(view, gain=None))
+            guided = replace(own, reading=padded(1 / guide, own.layout))
+            if not self.histories:
                 return Prefiltered(view, view.depth, 1.0, guide, guided)
             # Average in the earlier frames where they still agree.
-            mean = self._histories[view.index].merge(own, helpers, hold)
-            reading, variance, alone = (pixels(each, layout) for each in (mean.reading, mean.variance, own.variance))
-            held[view.index] = 1 / np.where(reading > 0, reading, np.float32(np.nan))
-            known = np.where(alone > 0, np.float32(1), np.float32(np.nan))
+            _, mean = self.histories[view.index].merge(own, self._averagers.get(own.layout))
+            reading, variance, alone = (
+                pixels(each, own.layout) for each in (mean.reading, mean.variance, own.variance)
+            )
+            known = np.where(view.depth > 0, np.float32(1), np.float32(np.nan))
             return Prefiltered(view, known / reading, np.nan_to_num(variance / (alone * known), nan=1.0), guide, guided)
 
         def finish(own: Prefiltered) -> Estimate:
             depth, support = _scan_with_best(own, [prefiltered[index] for index in own.view.partners], strength)
             support = support / own.variance
-            depth = np.where(np.isnan(depth), held.get(own.view.index, depth), depth)
             return Estimate(depth, lambda: _expected_error(replace(own.view, depth=depth), support))
 
-        held: dict[int, Depth] = {}
-        prefiltered = {each.view.index: each for each in workers.share(begin, views)}
+        prefiltered = {each.view.index: each for each in workers.map(begin, views)}
         return workers.map(finish, list(prefiltered.values()))
 
 
@@ -74,6 +76,8 @@ def _scan_with_best(own: Prefiltered, partners: list[Prefiltered], strength: flo
     for other in partners:
         pose = own.view.pose_in(other.view)
         alignment = align_views(own.observation, other.observation)
+        if alignment is None:
+            continue
         if _share_rows(own.view, other.view) and np.array_equal(alignment.pose, pose):
             mine, theirs = own.view.camera, other.view.camera
             evidence = _evidence(own, strength), _evidence(other, strength, PAD)

@@ -202,4 +202,7 @@ def _complete(info: Fields, entries: Entries, of_depth: bool = False) -> Intrins
         }
     camera_of(info)
     pose = entries.get("cameratoworld")
-    return Intrinsics(info, unit_of(entries), pose and np.reshape(numbers_of("camera_to_world", pose, (16,)), (4, 4)))
+    is_by_frame = isinstance(pose, dict) and "data" not in pose  # such poses are no part of the lens
+    if is_by_frame or not pose:
+        return Intrinsics(info, unit_of(entries), None)
+    return Intrinsics(info, unit_of(entries), np.reshape(numbers_of("camera_to_world", pose, (16,)), (4, 4)))

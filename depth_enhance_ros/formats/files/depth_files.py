@@ -59,6 +59,11 @@ def file_of(frame: Path) -> Path:
     return frame.parent if frame.parent.is_file() else frame
 
 
+def topic_of(frame: Path) -> str:
+    """A file and its folder stand for a topic, whose name tells whether the depth is rectified."""
+    return "/".join(file_of(frame).parts[-2:])
+
+
 def natural_order(paths: Iterable[Path]) -> list[Path]:
     """frame_2 comes before frame_10, and the time 5.183 before 5.25."""
 

@@ -16,7 +16,7 @@ from ...common.kernel_cache import PACKAGE, cache_folders
 from ...enhance.grid.solver import GridSolver
 from ...enhance.overlap import with_partners
 from ...enhance.view import View
-from ...enhance.workers import ALONE, core_count
+from ...enhance.workers import Workers, core_count
 from ...geometry.camera import Camera
 from ...sensor.model import Sensor
 from .warm_up import FOCAL, SIZE
@@ -51,10 +51,11 @@ def solve_a_wall(cameras: int) -> None:
     """Without the noise estimate, which a frame meets first. With two cameras, fusion comes before the solver."""
     wall, camera = np.ones((SIZE, SIZE), np.float32), Camera(FOCAL, FOCAL, SIZE / 2, SIZE / 2)
     for sensor in map(Sensor.load, ("d435", "paper")):
-        solver, views = GridSolver([]), [View(k, wall, camera, sensor, 0.0) for k in range(cameras)]
+        solver = GridSolver(cameras, temporal=False)
+        views = [View(k, wall, camera, sensor, 0.0) for k in range(cameras)]
         for view in views:
             view.inverse.load(wall)
-        solver.solve(with_partners(views, rectified=True), 1.0, ALONE)
+        solver.solve(with_partners(views, rectified=True), 1.0, True, Workers(1))
 
 
 if __name__ == "__main__":

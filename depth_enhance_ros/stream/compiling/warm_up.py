@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...enhance.enhancer import Enhancer
 from ...enhance.refine.refiner import warm_up_refiner
 from ...formats.codecs.rvl import decode_rvl
 from ...formats.messages.camera_info import pinhole_info
 from ...formats.messages.images import Fields
 from ...geometry.camera import Camera
 from ...geometry.ground import GroundTracker
-from ...geometry.obstacles import are_low, obstacle_depth, thin_out
+from ...geometry.obstacles import are_low, bounded_sigma, obstacle_depth, thin_out
+from ...geometry.poses import matrix_of
+from ...geometry.rig import Rig
 from ...geometry.voxels import voxel_means
 from ...sensor.model import Sensor
 from ..matching.jobs import job_without_tf
@@ -22,7 +25,7 @@ from ..pipeline.pipeline import Pipeline
 from ..settings.setup import Setup
 
 SIZE = 64  # enough for every level of the grid solver's pyramid
-FOCAL = 1000  # with such narrow pixels, white noise calls for a guide between views
+FOCAL = 1000
 
 
 def warm_up(setup: Setup, everything: bool = False) -> None:
@@ -34,7 +37,7 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
     settings = replace(settings, cloud_clearing_range=1.0) if everything else settings
     info, cameras = pinhole_info(Camera(FOCAL, FOCAL, SIZE / 2, SIZE / 2)), list(range(len(sensors)))
     # Each kind of noise takes kernels of its own, and which the camera has may be yet to be seen.
-    for kind in ("paper", "kinect_v2", "d435"):
+    for kind in ("kinect_v2", "d435"):
         pipeline = Pipeline(
             Setup(settings, (Sensor.load(kind),) * len(sensors)),
             {},
@@ -46,6 +49,8 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
         _show_wall(pipeline, cameras, info, sparse=True)
         _show_wall(pipeline, cameras[:1], info)
         _show_wall(pipeline, cameras, info | {"d": [0.01] * 5})
+    if everything or given.temporal:
+        _drive_at_a_wall()
     if everything or given.cloud_obstacle_height:
         _find_obstacles()
     if everything or given.cloud_voxel_size:
@@ -56,13 +61,22 @@ def warm_up(setup: Setup, everything: bool = False) -> None:
         decode_rvl(b"", 0)
 
 
+def _drive_at_a_wall() -> None:
+    """Earlier frames are resampled only once the camera moves."""
+    camera = Camera(FOCAL, FOCAL, SIZE / 2, SIZE / 2)
+    enhancer = Enhancer(Sensor.load("d435"), Rig.single(camera), temporal=True)
+    depth = np.ones((SIZE, SIZE))
+    for ahead in (0, 0.01):
+        enhancer.enhance_all([depth - ahead], odometry=matrix_of((0, 0, ahead, 0, 0, 0, 1)))
+
+
 def _find_obstacles() -> None:
     """The camera looks down from a metre's height, into a pit."""
     camera = Camera(SIZE, SIZE, SIZE / 2, SIZE / 2)
     pose = np.diag([1.0, -1.0, -1.0, 1.0])
     pose[2, 3] = 1
     depth = np.full((SIZE, SIZE), 2, np.float32)
-    sigma = np.zeros_like(depth)
+    sigma = bounded_sigma(depth, np.zeros_like(depth), Sensor.load("d435"))
     ground = GroundTracker().follow(camera, depth, sigma, pose, 0.0, 0.02)
     thin_out(obstacle_depth(camera, depth, sigma, depth, ground, 0.02, 0.1), 2, 0.0, np.inf)
     are_low(np.zeros((1, 3), np.float32), pose, 1.0)

@@ -30,7 +30,7 @@ class Inbox:
         self.settings, self._topics = settings, topics
         self.infos: dict[Key, Fields] = {}
         self.transforms = TransformBuffer()
-        self.needs_moving_transforms = True  # until /tf_static has been enough for a while
+        self.needs_moving_transforms = True  # until /tf_static has been enough for a while; or for odometry
         loops, waiting = Loops(), RecordedWaiting if offline else LiveWaiting
         self._streams = {
             key: Stream(loops, waiting.reorder) for key in sorted(topics) if key[0] in (DEPTH, COLOR, AMPLITUDE)
@@ -117,7 +117,7 @@ class Inbox:
             return []
         self._begun.update(match.images)
         self._moved = now if lookup.moving or self._moved is None else self._moved
-        self.needs_moving_transforms = now - self._moved < HORIZON
+        self.needs_moving_transforms = settings.temporal or now - self._moved < HORIZON
         job.late = self.matcher.is_late(match)
         job.warnings += [*lookup.warnings(), *self.matcher.warnings(self.settings)]
         return [job]

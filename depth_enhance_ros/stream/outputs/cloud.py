@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ...common.arrays import Array, Depth
+from ...common.arrays import Array, Depth, read_only
 from ...common.jit import kernel
 from ...geometry.camera import Camera, strided
-from ...geometry.cloud import read_only, write_points
+from ...geometry.cloud import write_points
 from ...geometry.obstacles import are_low, obstacle_depth, thin_out
-from ...geometry.strays import remove_flying, remove_speckles
+from ...geometry.strays import remove_speckles
 from ...geometry.voxels import voxel_means
 from ..pipeline.pipeline import Enhanced
 from ..pipeline.views import EnhancedView
@@ -74,7 +74,7 @@ def obstacle_cloud(enhanced: Enhanced, camera: int) -> Array:
     part, settings = own_part(enhanced, camera), enhanced.settings
     view, clean = part.view, _without_strays(part, settings)[1]
     limits = settings.cloud_obstacle_height, settings.cloud_drop_depth
-    depth = obstacle_depth(view.camera, clean, view.sigma(), view.raw(), enhanced.grounds[camera], *limits)
+    depth = obstacle_depth(view.camera, clean, view.bounded_sigma, view.raw(), enhanced.grounds[camera], *limits)
     near, far = _range(settings)
     if settings.cloud_stride > 1:
         thin_out(depth, settings.cloud_stride, near, far)
@@ -101,14 +101,13 @@ def _range(settings: Settings) -> tuple[float, float]:
 def _without_strays(part: Part, settings: Settings) -> tuple[Depth, Depth]:
     """Its depth with them, and without."""
     view = part.view
-    camera, depth = view.camera, view.depth
+    depth = view.depth
     if part.raw:
-        camera, raw = view.input_camera, view.frame.depth
+        raw = view.frame.depth
         inside = (raw > 0) & (raw >= view.sensor.min_depth) & (raw <= view.sensor.max_depth)
         depth = np.where(inside, raw, np.float32(np.nan))
     if part.raw not in view.without_strays:
-        clean = remove_flying(depth, camera.fx) if settings.cloud_remove_flying else depth
-        view.without_strays[part.raw] = remove_speckles(clean, size) if (size := settings.cloud_speckle_size) else clean
+        view.without_strays[part.raw] = remove_speckles(depth, size) if (size := settings.cloud_speckle_size) else depth
     return depth, view.without_strays[part.raw]
 
 

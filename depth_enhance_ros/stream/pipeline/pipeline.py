@@ -17,6 +17,7 @@ from ...formats.messages.images import SECOND, amplitude_pixels
 from ...geometry.camera import Camera, ray_cosines
 from ...geometry.ground import Ground, GroundTracker
 from ..matching.jobs import Job
+from ..placement.cameras import Placement
 from ..placement.lenses import choice_by_name, lens_of
 from ..settings.parameters import Settings
 from ..settings.setup import Setup
@@ -24,6 +25,7 @@ from ..settings.topics import DEPTH, Topics
 from .agreement import AgreementCheck
 from .estimates import NoiseEstimate, mismatch_warning, sensor_paths
 from .frames import Frame
+from .phantoms import PhantomShare
 from .ranges import RangeCheck
 from .rigs import Reading, RunningRig
 from .views import EnhancedView
@@ -47,6 +49,7 @@ class _Input:
     lens: Camera | None = None  # once it has sent a good image
     choice: str = ""  # of that lens, as it was told
     bad_frames: int = 0
+    phantoms: PhantomShare = field(default_factory=PhantomShare)
     alone: RunningRig | None = None  # while it has no pose
     ground: GroundTracker = field(default_factory=GroundTracker)
     mount: tuple[str, ...] = ()  # the parameters that the ground's height was learned with
@@ -93,7 +96,7 @@ class Pipeline:
             # A camera stays in the rig while it is silent or its pose is lost, so that the others keep their history.
             cameras = sorted({*placement.poses, *(self._rig.cameras if self._rig else ())})
             self._rig = rig = self._running(setup, self._rig, cameras, placement.poses)
-            views = rig.enhance(setup, placed, placement.poses, job.time / SECOND)
+            views = rig.enhance(setup, placed, placement, job.time / SECOND)
             job.warnings += self.agreement.warnings(views[min(views)].result, rig.cameras, setup.settings, rig)
             job.warnings += [
                 f"the {setup.settings.names[camera]} camera is off by more than calibration error, so refine does not "
@@ -104,10 +107,12 @@ class Pipeline:
         for camera in readings.keys() - placed.keys():
             own, poses = self._inputs[camera], {camera: np.eye(4)}
             own.alone = self._running(setup, own.alone, [camera], poses)
-            views |= own.alone.enhance(setup, {camera: readings[camera]}, poses, job.time / SECOND)
+            views |= own.alone.enhance(setup, {camera: readings[camera]}, Placement("", poses=poses), job.time / SECOND)
             job.warnings.append(
                 f"{placement.faults[camera]}. Until then it is enhanced alone and left out of the cloud"
             )
+        for camera, view in views.items():
+            self._inputs[camera].phantoms.add(view.result.phantom_shares[view.index])
         job.warnings += [placement.cloud_fault] if placement.cloud_fault else []
         job.notes += [*placement.notes, *self._noise_notes(setup)]
         return Enhanced(
@@ -118,6 +123,11 @@ class Pipeline:
         """By name: what the frames show of each camera's noise, whatever is assumed of it."""
         names, estimators = self.setup.settings.names, self._estimators()
         return {names[k]: NoiseEstimate(each.estimate, each.depth) for k, each in estimators.items() if each.estimate}
+
+    def phantoms(self) -> dict[str, PhantomShare]:
+        """By name, of the cameras that have had a frame."""
+        pairs = zip(self.setup.settings.names, self._inputs, strict=True)
+        return {name: each.phantoms for name, each in pairs if each.phantoms.frames}
 
     def save_estimates(self, path: Path, overwrite: bool = True) -> list[Path]:
         if not (estimates := self.estimates()):
@@ -184,7 +194,7 @@ class Pipeline:
                 own.ground, own.mount = GroundTracker(), mount
             pose = to_cloud @ view.result.poses[view.index]
             grounds[camera] = own.ground.follow(
-                view.camera, view.depth, view.sigma(), pose, job.time / SECOND, settings.cloud_obstacle_height
+                view.camera, view.depth, view.bounded_sigma, pose, job.time / SECOND, settings.cloud_obstacle_height
             )
             if grounds[camera].offset is None:
                 job.notes.append(

@@ -9,6 +9,7 @@ from ...enhance.enhancer import Enhancer, estimators_of
 from ...enhance.refine.correction import Correction
 from ...geometry.camera import Camera, is_distorted
 from ...geometry.rig import MIN_BASELINE, Rig
+from ..placement.cameras import Placement
 from ..settings.parameters import Settings
 from ..settings.setup import Setup
 from .frames import Frame
@@ -55,15 +56,17 @@ class RunningRig:
         return dict(zip(self.cameras, self._enhancer.corrections, strict=True))
 
     def enhance(
-        self, setup: Setup, readings: dict[int, Reading], poses: dict[int, Array], stamp: float
+        self, setup: Setup, readings: dict[int, Reading], placement: Placement, stamp: float
     ) -> dict[int, EnhancedView]:
         enhancer, corrections, index = self._enhancer, self.corrections(), self.cameras.index
         enhancer.strength, enhancer.fill = setup.settings.strength, setup.settings.fill
+        enhancer.remove_flying = setup.settings.cloud_remove_flying
+        poses = placement.poses
         moved = self._listed(poses) if any((poses[k] != self._poses[index(k)]).any() for k in readings) else None
         given = [readings.get(camera) for camera in self.cameras]
         depths = [each.depth if each else None for each in given]
         amplitudes = [each.amplitude if each else None for each in given]
-        result = enhancer.enhance_all(depths, stamp, amplitudes=amplitudes, poses=moved)
+        result = enhancer.enhance_all(depths, stamp, amplitudes=amplitudes, poses=moved, odometry=placement.odometry)
         self._poses = moved or self._poses
         return {
             camera: EnhancedView(

@@ -1,6 +1,7 @@
 """One camera's part of a result, in the forms that messages and files take."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...enhance.refine.correction import Correction
 from ...enhance.result import Result
 from ...formats.messages.camera_info import resized_info
 from ...formats.messages.images import Fields
+from ...geometry import obstacles
 from ...geometry.camera import Camera
 from ...sensor.model import Sensor
 from .frames import Frame
@@ -40,6 +42,10 @@ class EnhancedView:
 
     def sigma(self) -> Depth:
         return self.result.sigma(self.index)
+
+    @cached_property
+    def bounded_sigma(self) -> Depth:
+        return obstacles.bounded_sigma(self.depth, self.sigma(), self.sensor)
 
     def raw(self) -> Depth:
         """The nearest input pixel to each output pixel."""

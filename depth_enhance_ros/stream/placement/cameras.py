@@ -27,6 +27,7 @@ class Placement:
     faults: dict[int, str] = field(default_factory=dict)  # why a camera has no pose
     optical: dict[int, Array] = field(default_factory=dict)  # in the image's frame, where that is an x-forward one
     notes: list[str] = field(default_factory=list)
+    odometry: Array | None = None  # the rig's frame in the odometry frame
 
 
 def place(
@@ -78,7 +79,7 @@ def _place(
     lookup: Lookup,
 ) -> Placement:
     optical = {}
-    if settings.cloud_frame or settings.names[1:]:  # or else the node does not listen to TF
+    if settings.cloud_frame or settings.names[1:]:  # or else it does not matter
         optical = {camera: pose for camera, frame in frame_ids.items() if (pose := lookup.optical(frame)) is not None}
     first, stamp = min(frame_ids), stamps[min(stamps)]
     layout = settings.layout
@@ -109,6 +110,8 @@ def _place(
         if stamp is not None and taken is not None and taken != stamp:
             pose = from_tf @ lookup.motion(rig_frame, taken, stamp) @ to_tf @ pose
         placement.poses[camera] = pose
+    if settings.temporal and (odometry := lookup.odometry(rig_frame, stamp)) is not None:
+        placement.odometry = odometry @ to_tf
     try:
         placement.cloud_from_rig = lookup.pose(placement.cloud_frame, rig_frame, stamp) @ to_tf
     except ValueError as error:

@@ -45,7 +45,7 @@ class Lookup:
         It goes by the odometry frame, which never leaps as the map does, or else by the root of the tree.
         """
         frames = self._ancestors(frame, end)
-        fixed = next((each for each in frames if "odom" in each.rpartition("/")[2]), None)
+        fixed = _odometry_frame(frames)
         if fixed is None:
             fixed, self.moving = frames[-1], True
             self.gaps.add(NEW_LINK)
@@ -55,6 +55,17 @@ class Lookup:
             self._warnings.append(f"the views are taken as simultaneous, for want of odometry: {error}")
             return np.eye(4)
         return np.eye(4) if (before == after).all() else np.linalg.inv(after) @ before
+
+    def odometry(self, frame: str, stamp: int | None) -> Array | None:
+        """The pose of `frame` in the odometry frame, if TF has it already. Nothing waits for it or misses it."""
+        if stamp is None or (fixed := _odometry_frame(self._ancestors(frame, stamp))) is None:
+            return None
+        apart = Lookup(self._buffer, self._arrival)
+        try:
+            pose = apart.pose(fixed, frame, stamp)
+        except ValueError:
+            return None
+        return None if apart._warnings else pose
 
     def optical(self, frame: str) -> Array | None:
         """The pose of its optical frame, if `frame` is known to be a camera's x-forward one."""
@@ -122,6 +133,10 @@ class Lookup:
         if link.moved or gap > HOLD:
             self._warnings.append(f"{fault}, so its {'last' if late else 'first'} pose stands in")
         return before.pose
+
+
+def _odometry_frame(ancestors: list[str]) -> str | None:
+    return next((each for each in ancestors if "odom" in each.rpartition("/")[2]), None)
 
 
 def _is_timeless(link: Link, stamp: int) -> bool:

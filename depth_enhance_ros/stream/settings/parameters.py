@@ -25,6 +25,9 @@ class InputSettings(ParameterSet):
     depth_scale: float = setting(0.001, "Metres per unit of 16-bit depth images", span=(1e-6, 0.1))
     float_scale: float = setting(1.0, "Metres per unit of float depth images; 0.001 for millimetres", span=(1e-6, 1.0))
     image_transport: str = setting("raw", "The form in which depth images arrive", choices=TRANSPORTS, fixed=True)
+    distorted: str = setting(
+        "auto", "Whether the lens still distorts the depth; auto goes by the topic", choices=("auto", "true", "false")
+    )
 
 
 @dataclass(frozen=True)
@@ -54,15 +57,14 @@ class Settings(InputSettings):
     max_skew: float = setting(0.05, "Seconds by which the stamps of images taken together may differ", span=(0.0, 1.0))
     max_wait: float = setting(4.0, "The longest that a frame waits for anything, in seconds", span=(0.0, 10.0))
     tf_namespace: str = setting("", "Whose TF to use, such as /robot1 or /; empty is the cameras' own", fixed=True)
-    strength: float = setting(1.0, "Scales the assumed noise; higher smooths more", span=(0.0, MAX_STRENGTH))
-    temporal: bool = setting(False, "Average in earlier frames where they still agree")
+    strength: float = setting(
+        1.0, "The share of the change that is applied; above 1 it smooths more", span=(0.0, MAX_STRENGTH)
+    )
+    temporal: bool = setting(True, "Average in earlier frames where they still agree")
     refine: bool = setting(False, "Estimate and correct each camera's warp, and a rig's poses and depth scales")
     corrections: str = setting("", "A file of the corrections that refine found, to apply or to start from")
     fill: int = setting(0, "Fill holes up to this many pixels wide; 0 fills none", span=(0, 4096))
     decimate: int = setting(1, "Divide the output's width and height by this", span=(1, MAX_FACTOR))
-    distorted: str = setting(
-        "auto", "Whether the lens still distorts the depth; auto goes by the topic", choices=("auto", "true", "false")
-    )
     range_image: bool = setting(False, "The input holds the distance along each ray; the output is depth along z")
     amplitude: bool = setting(False, "Weigh time-of-flight readings by each camera's image_amplitude", fixed=True)
     optional_images: str = setting(
@@ -90,7 +92,7 @@ class Settings(InputSettings):
     cloud_stride: int = setting(1, "Take every n-th row and column", span=(1, 256))
     cloud_max_rate: float = setting(0.0, "Clouds per second at most; 0 is one for each frame", span=(0.0, 1000.0))
     cloud_speckle_size: int = setting(0, "Leave out lone patches of up to this many pixels", span=(0, 100_000))
-    cloud_remove_flying: bool = setting(False, "Leave out points that hang between the two sides of an edge")
+    cloud_remove_flying: bool = setting(True, "Leave out phantoms, such as veils at edges, of depth and clouds")
     cloud_color: bool = setting(False, "Colour the cloud from each camera's image_color", fixed=True)
     by_camera: Mapping[str, CameraSettings] = field(default_factory=dict)
 

@@ -1,0 +1,50 @@
+"""The last step for each pixel: from its change in inverse depth to depth and sigma in metres."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.jit import lean_kernel
+from ...simd.memory import prefetch, store
+from ...simd.vector import Vector, absolute, clip, exp2, maximum, where
+from .graph import LARGEST
+
+SUREST = -3.0  # log2 of the least error, in standard deviations. A camera's slow errors show in no smoothing
+# A reading that is moved by more than USUAL sigmas may have been right. This share of the rest is in doubt.
+USUAL, DOUBTED = 0.5, 0.6
+
+
+class Output(NamedTuple):
+    """The images have a vector's room after the last row."""
+
+    depth: Array
+    sigma: Array
+    width: int
+    share: float  # of the change that is applied
+    most_odds: float  # log2, of being a phantom, that a pixel may have and stay
+
+
+@lean_kernel
+def put(
+    output: Output,
+    row: int,
+    column: int,
+    reading: Vector,
+    sigma: Vector,
+    change: Vector,
+    log_error: Vector,
+    log_odds: Vector,
+) -> Vector:
+    """Gives 1 for each phantom. What runs past the row's end is overwritten by the next row."""
+    error = exp2(clip(log_error, SUREST, LARGEST))
+    error += maximum(1.0 - error, 0.0) * (1 - output.share)
+    in_doubt = (absolute(change) * output.share - sigma * USUAL) * DOUBTED
+    is_phantom = where(reading, log_odds > output.most_odds, 0.0)
+    depth = where(where(is_phantom, 0.0, reading), 1.0 / (reading + change * output.share), np.nan)
+    at = row * output.width + column
+    prefetch(output.depth, at + output.width)
+    prefetch(output.sigma, at + output.width)
+    store(output.depth, at, depth)
+    store(output.sigma, at, depth * depth * maximum(in_doubt, error * sigma))
+    return is_phantom
