@@ -11,7 +11,7 @@ MIN_LEVELS, COMMON = 5, 6  # that must show; and the samples on one that make it
 WIDEST = {"disparity": 0.12, "log": 0.02, "uniform": 0.02}  # share of the depth; wider gaps are the scene's
 CLEAR = {"disparity": 1.3, "log": 2.0, "uniform": 1.3}  # units that a step must span to be told from a unit
 ON_LEVELS = 0.8  # of the readings must have no other value within half a step
-MIN_CORNERS = 0.3  # the share of the rises by a few steps at which the slope changes by a step
+MIN_CORNERS = 0.3  # the share of the rises, other than edges, at which the slope changes by a step
 
 
 def find_quantizer(depth: Depth, unit: float, known: Quantizer) -> Quantizer:
@@ -49,10 +49,13 @@ def _is_staircase(depth: Depth, places: Array, quantizer: Quantizer, unit: float
     step = np.maximum(quantizer.width(readings), unit)
     rises = corners = 0
     for reach in (1, 2, depth.shape[1], 2 * depth.shape[1]):  # two pixels, for sparse frames
-        before = readings - flat.take(places - reach, mode="clip")
-        after = flat.take(places + reach, mode="clip") - readings
-        rise = np.maximum(np.abs(before), np.abs(after))
-        is_rise = (rise > 0.6 * step) & (rise < 3.5 * step)
+        before = flat.take(places - reach, mode="clip")
+        after = flat.take(places + reach, mode="clip")
+        rise = np.maximum(np.abs(readings - before), np.abs(after - readings))
+        bend = np.abs(1 / before + 1 / after - 2 / readings) * readings**2  # which a plane lacks, however steep
+        is_corner = bend > 0.6 * step + unit / 2
+        is_edge = is_corner & (rise >= 3.5 * step)
+        is_rise = (rise > 0.6 * step) & ~is_edge
         rises += int(is_rise.sum())
-        corners += int(np.sum(is_rise & (np.abs(after - before) > 0.6 * step + unit / 2)))
+        corners += int(np.sum(is_rise & is_corner))
     return corners > MIN_CORNERS * rises

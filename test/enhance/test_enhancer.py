@@ -51,12 +51,15 @@ def test_error_falls_and_the_second_view_helps(method, sensor, most, rng):
 )
 def test_missing_stays_missing_and_the_rest_stays_valid(method, depth, rig, sensor, strength):
     enhancer, valid = Enhancer(sensor, rig, method, temporal=True, strength=strength), (depth > 0) & (depth < 20)
-    for _ in range(2):
+    for enhancer.remove_flying in (False, False, True):
         result = enhancer.enhance(*[depth] * len(rig.cameras))
-        for image in (result.left, result.left_sigma):
-            assert image.dtype == np.float32
-            np.testing.assert_array_equal((image > 0) & (image < np.inf), valid)
-        assert result.points().shape == (len(rig.cameras) * valid.sum(), 3)
+        kept = [(each > 0) & (each < np.inf) for each in result.depths]
+        assert result.left.dtype == result.left_sigma.dtype == np.float32
+        np.testing.assert_array_equal((result.left_sigma > 0) & (result.left_sigma < np.inf), kept[0])
+        assert not kept[0][~valid].any()
+        phantoms = round(result.phantom_shares[0] * valid.sum()) if enhancer.remove_flying else 0
+        assert kept[0].sum() == valid.sum() - phantoms
+        assert result.points().shape == (np.sum(kept), 3)
 
 
 @both_methods
@@ -103,7 +106,9 @@ def test_edges_stay_sharp_and_thin_parts_stay(sensor, rng):
     truth = np.full(SHAPE, 2.5, np.float32)
     truth[60:120, 40:140] = truth[:, 200] = truth[180] = 1.5
     np.fill_diagonal(truth[100:, 220:], 1.5)
-    errors = np.abs(Enhancer(sensor, SINGLE).enhance(corrupt(sensor, truth, rng)).left - truth)
+    noisy = corrupt(sensor, truth, rng)
+    assert np.isfinite(Enhancer(sensor, SINGLE).enhance(noisy).left[truth < 2]).mean() > 0.999
+    errors = np.abs(Enhancer(sensor, SINGLE, remove_flying=False).enhance(noisy).left - truth)
     assert np.sum(errors > 0.06) <= 2  # an outlier at a rim or the border, where few neighbours correct it
     assert errors.max() < 0.12
 

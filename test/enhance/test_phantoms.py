@@ -1,5 +1,7 @@
 """Points where nothing is are left out, and real things that look like them stay."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from samples import CAMERA, png, room
@@ -95,6 +97,16 @@ def test_exact_depth_loses_no_pixel_and_hardly_moves(seed):
     enhancer = Enhancer(AUTO, Rig.single(camera), temporal=True)
     for _ in range(5):
         assert np.abs(enhancer.enhance(truth).left - truth).max() < 0.005
+
+
+@pytest.mark.parametrize("shape", [(48, 64), (120, 160)])
+def test_the_walls_of_an_exact_corner_are_not_taken_for_a_quantizers_levels(shape):
+    camera = Camera(*[0.94 * shape[1]] * 2, (shape[1] - 1) / 2, (shape[0] - 1) / 2)
+    walls = [Plane((0, 0, 3), (0, 0, 1)), Plane((3, 0, 0), (1, 0, 0))]
+    # Where the walls' slopes are as two small whole numbers, the columns' inverse depths share a lattice.
+    for across, along in product(range(1, 6), repeat=2):
+        truth = render(walls, camera, shape, pose(yaw=np.degrees(np.arctan2(across, along))))
+        assert np.abs(enhanced(truth, camera).left - truth).max() < 0.0005
 
 
 def test_a_phantom_does_not_enter_the_running_mean(rng):

@@ -4,7 +4,7 @@ from ...common.arrays import Array
 from ...common.jit import lean_kernel
 from ...simd.memory import load
 from ...simd.padded import Image, Layout
-from ...simd.vector import WIDTH, Vector, clip, evens, odds, splat, sqrt, where
+from ...simd.vector import WIDTH, Vector, arange, clip, evens, odds, splat, sqrt, where
 from ..grid.nodes import Nodes, Shape, around_even, place, write
 
 CELL = 4  # nodes along the side of the finest cells
@@ -91,4 +91,5 @@ def coarsen(values: Array, shape: Shape, coarse_values: Array, coarse_shape: Sha
                 near = around_even(values, place(cells, 2 * row, channel) + 2 * column, cells.row_pitch)
                 sides = near.west + near.east + near.north + near.south
                 corners = near.north_west + near.north_east + near.south_west + near.south_east
-                write(coarse, row, channel, column, near.node * 0.25 + sides * 0.125 + corners * 0.0625)
+                mean = near.node * 0.25 + sides * 0.125 + corners * 0.0625
+                write(coarse, row, channel, column, mean * (arange() + column < coarse.width))

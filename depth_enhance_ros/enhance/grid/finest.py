@@ -31,7 +31,7 @@ from .nodes import (
     surface_from,
     write,
 )
-from .output import Output, put
+from .output import Limits, Output, put
 
 ACROSS = 3.5  # standard deviations from a reading, at which the interpolated estimate counts as across an edge
 STEEPNESS = 3.0  # with which a line's weight falls as it bends
@@ -113,15 +113,14 @@ def ascend_finest(
     node_shape: Shape,
     depth: Array,
     sigma: Array,
-    share: float,
-    most_odds: float,
+    limits: tuple[float, ...],
 ) -> int:
     """The result goes to the nodes of a halved image, or if there are none to the output. Counts the phantoms."""
     images = Images(reading, variance, *layout)
     coarse = Nodes(coarse_values, *coarse_shape)
     ring = Nodes(ring_values, *ring_shape)
     nodes = Nodes(node_values, *node_shape)
-    output = Output(depth, sigma, images.width, share, most_odds)
+    output = Output(depth, sigma, images.width, Limits(*limits))
 
     extend(coarse, ESTIMATE, 1, 1.0)
     extend(coarse, CHANNELS, OF_DETAIL + 1, 0.0)

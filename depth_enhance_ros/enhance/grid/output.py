@@ -15,14 +15,19 @@ SUREST = -3.0  # log2 of the least error, in standard deviations. A camera's slo
 USUAL, DOUBTED = 0.5, 0.6
 
 
+class Limits(NamedTuple):
+    share: float  # of the change that is applied
+    most_change: float  # in standard deviations
+    most_odds: float  # log2, of being a phantom, that a pixel may have and stay
+
+
 class Output(NamedTuple):
     """The images have a vector's room after the last row."""
 
     depth: Array
     sigma: Array
     width: int
-    share: float  # of the change that is applied
-    most_odds: float  # log2, of being a phantom, that a pixel may have and stay
+    limits: Limits
 
 
 @lean_kernel
@@ -37,11 +42,13 @@ def put(
     log_odds: Vector,
 ) -> Vector:
     """Gives 1 for each phantom. What runs past the row's end is overwritten by the next row."""
+    limits = output.limits
+    change = clip(change, sigma * -limits.most_change, sigma * limits.most_change) * limits.share
     error = exp2(clip(log_error, SUREST, LARGEST))
-    error += maximum(1.0 - error, 0.0) * (1 - output.share)
-    in_doubt = (absolute(change) * output.share - sigma * USUAL) * DOUBTED
-    is_phantom = where(reading, log_odds > output.most_odds, 0.0)
-    depth = where(where(is_phantom, 0.0, reading), 1.0 / (reading + change * output.share), np.nan)
+    error += maximum(1.0 - error, 0.0) * (1 - limits.share)
+    in_doubt = (absolute(change) - sigma * USUAL) * DOUBTED
+    is_phantom = where(reading, log_odds > limits.most_odds, 0.0)
+    depth = where(where(is_phantom, 0.0, reading), 1.0 / (reading + change), np.nan)
     at = row * output.width + column
     prefetch(output.depth, at + output.width)
     prefetch(output.sigma, at + output.width)

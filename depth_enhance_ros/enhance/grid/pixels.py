@@ -25,7 +25,7 @@ from .nodes import (
     shift_from,
     write,
 )
-from .output import Output, put
+from .output import Limits, Output, put
 
 # The working row's channels, around those of the three logarithms: the standard deviation; the tilt; how far the nodes
 # moved; and how far the pixel lies from them, in inverse depth and in standard deviations.
@@ -98,8 +98,7 @@ def restore(
     focal: float,
     depth: Array,
     sigma: Array,
-    share: float,
-    most_odds: float,
+    limits: tuple[float, ...],
 ) -> int:
     """Each pixel moves as its nodes did, and keeps the detail that they lack where that is shape. Counts phantoms.
 
@@ -108,7 +107,7 @@ def restore(
     image = Image(reading, *layout)
     nodes = Nodes(node_values, *node_shape)
     ring = Nodes(ring_values, *ring_shape)
-    output = Output(depth, sigma, image.width, share, most_odds)
+    output = Output(depth, sigma, image.width, Limits(*limits))
     extend(nodes, LOG_ERROR, LOG_DETAIL + 1 - LOG_ERROR, 0.0)
     phantoms = 0
     for row in range(image.height):

@@ -62,7 +62,7 @@ class Pyramid:
         blend: Blend,
         strength: float,
         focal: float,
-        output: tuple[Array, Array, float, float],
+        output: tuple[Array, Array, tuple[float, ...]],
     ) -> int:
         """From padded images of inverse depth, to `nodes` if they were halved and else to `output`.
 
@@ -77,6 +77,4 @@ class Pyramid:
             ascend(*level.up)
         buffers = reading, variance, self._layout, *first, *self._ring.arguments
         layer = self.network.steps["finest"]
-        depth, sigma, share, most_odds = output
-        targets = *self.nodes.arguments, depth, sigma, share, most_odds
-        return ascend_finest(*buffers, layer, weights, strength, focal, *targets)
+        return ascend_finest(*buffers, layer, weights, strength, focal, *self.nodes.arguments, *output)

@@ -14,10 +14,12 @@ from ..fusion.views import fuse
 from ..view import Estimate, View
 from ..workers import Scratch, Workers
 from .architecture import NARROW, WIDE, blend_for
+from .output import Limits
 from .pixels import relate_to_own, restore
 from .pyramid import Pyramid
 
 PHANTOM_CHANCE = 0.05  # from which a pixel is left out. The network has learned to put it lower on what must be kept
+WITHIN_BIN = 3**0.5  # standard deviations. Depth that has no noise is off by its rounding alone
 LEAST_FOCAL = 300.0  # pixels. The networks learned few coarser images, and would take their steep surfaces for veils
 
 
@@ -61,7 +63,8 @@ class GridSolver:
         # The network tells noise from shape so sharply that assuming less noise would act as a switch.
         share, factor = min(strength, 1.0), max(strength, 1.0)
         most_odds = _most_odds(share) if remove_flying and _may_have_phantoms(view) else math.inf
-        output = depth, sigma, share, most_odds
+        most_change = WITHIN_BIN if view.noise.is_exact else math.inf
+        output = depth, sigma, tuple(Limits(share, most_change, most_odds))
         blend = blend_for(view.correlation, view.rounding, view.noise.named, view.contrast)
         focal = max(view.camera.fx, LEAST_FOCAL)
 
@@ -72,9 +75,7 @@ class GridSolver:
                 relate_to_own(*nodes, own.reading, own.variance, mean.variance, own.layout)
             pixels = own.pixels, own.gain if view.gain is None else view.gain, view.inverse.layout, view.terms
             layer = pyramid.network.steps["pixels"], pyramid.network.weights
-            phantoms = restore(
-                *pixels, *nodes, *pyramid.pixel_ring.arguments, *layer, factor, focal, depth, sigma, share, most_odds
-            )
+            phantoms = restore(*pixels, *nodes, *pyramid.pixel_ring.arguments, *layer, factor, focal, *output)
 
         if view.inverse.glance.is_sparse:
             gaps = np.isnan(view.depth)
