@@ -61,7 +61,7 @@ def kept_shares(seed):
     return np.reshape(shares, (-1, 2))
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", [*range(32), 156, 187, 209])
 def test_no_obstacle_keeps_less_with_earlier_frames(seed):
     alone, with_earlier = kept_shares(seed).mean(axis=0)
     assert with_earlier > min(alone, 1) - 0.05

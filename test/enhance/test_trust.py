@@ -9,7 +9,7 @@ from depth_enhance_ros.enhance.fusion import averaging, cells, trust
 from depth_enhance_ros.enhance.grid.nodes import Nodes
 from depth_enhance_ros.simd.padded import layout_of, new_images, padded, pixels
 
-SHAPE, BLOTCH_AREA = (96, 160), 12.0
+SHAPE, BLOTCH_AREA, SHARPEST = (96, 160), 12.0, 1.5
 
 
 def shifted(image, step, axis):
@@ -100,13 +100,16 @@ def test_the_trust_and_the_mean_are_as_numpy_has_them(noise, rng):
         np.testing.assert_allclose(found, judged(images, slow_memory, frames), rtol=0.1, atol=trust.SIGNIFICANT / 20)
 
         out = new_images(layout, 3)
-        averaging._average(*given, layout, *judge.cells, 1.0, *out)
+        averaging._average(*given, layout, *judge.cells, 1.0, SHARPEST, *out)
         worst, changing = (resampled(each, SHAPE, 0.25, -0.375) for each in found)
         changing = np.clip(changing, 0, trust.NOISIEST)
         noisier = np.maximum(changing, 1)
         worth = np.maximum(weight, 0) * variance
         alone = residual**2 / variance * worth / (worth + 1) / (4 * noisier)
         mismatch = (np.maximum(worst, alone) / trust.SIGNIFICANT) ** 6 + averaging.MOST_READINGS**-2
+        bends = [(2 * reading - shifted(reading, 1, k) - shifted(reading, -1, k)) / np.sqrt(variance) for k in (0, 1)]
+        peak = sum(np.where(bend < 24, np.maximum(bend - SHARPEST, 0), 0) for bend in bends)
+        mismatch += averaging.FLATTENING * np.clip(-residual / np.sqrt(variance), 0, peak) ** 2
         share = 1 / (1 + worth / (1 + worth * mismatch))
         left = np.maximum(1 - changing, noisier * averaging.FIXED) + (noisier - 1) * share
         expected = reading + residual * (1 - share), variance * (share + (1 - share) * left), variance * share

@@ -1,12 +1,14 @@
 """The weighted mean of two observations, as far as the other is trusted."""
 
+import math
 from typing import NamedTuple
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
 from ...simd.memory import load, store
 from ...simd.padded import Image, Layout, new_images
-from ...simd.vector import WIDTH, Vector, arange, clip, floor, maximum, quadrupled, quadrupled_next, where
+from ...simd.vector import WIDTH, Vector, arange, clip, floor, maximum, quadrupled, quadrupled_next, sqrt, where
+from ..grid.graph import REACH
 from ..grid.nodes import Nodes, Shape, read
 from .cells import CELL, precision_of
 from .observation import Observation
@@ -15,6 +17,7 @@ from .trust import CHANGING, NOISIEST, SIGNIFICANT, WORST, Memory, Trust
 
 MOST_READINGS = 24  # in a running mean, so that it still follows a change that is smaller than the noise
 FIXED = 0.15  # the least share of the variance that is the same in both observations
+FLATTENING = 0.14  # the share of its square that counts as a mismatch, where the other is below a sharp peak
 REFINED = 6.0  # times the differences that pass between refined cameras. Those are slow errors, which average out too
 
 
@@ -44,7 +47,20 @@ class Averager:
         find_residuals(own, other, alignment, self._residual, self._weight)
         tolerance = REFINED if memory is None and own.view.refined else 1.0
         self._trust.judge(images, own.blotch_area, tolerance, memory)
-        _average(*images, own.layout, *self._trust.cells, tolerance, *out)
+        _average(*images, own.layout, *self._trust.cells, tolerance, _sharpest_noise(own.correlation), *out)
+
+
+def _sharpest_noise(correlation: float) -> float:
+    """The second difference, in sigmas, that noise seldom exceeds: 3.5 of its standard deviations."""
+    alike = math.exp(-1 / (4 * correlation**2 + 1e-9))  # as neighbours are
+    return 3.5 * math.sqrt(6 - 8 * alike + 2 * alike**4)
+
+
+@lean_kernel
+def _peak(own: Array, at: int, step: int, sigma: Vector, sharpest_noise: float) -> Vector:
+    """By how much more than noise some nodes stand before their two neighbours; 0 beside a hole or another surface."""
+    bend = load(own, at) * 2.0 - load(own, at - step) - load(own, at + step)
+    return where(sigma * (2 * REACH) - bend, maximum(bend - sigma * sharpest_noise, 0.0), 0.0)
 
 
 @lean_kernel
@@ -71,6 +87,7 @@ def _average(
     cell_values: Array,
     cell_shape: Shape,
     tolerance: float,
+    sharpest_noise: float,
     reading: Array,
     variance: Array,
     independent: Array,
@@ -88,6 +105,11 @@ def _average(
             worst = maximum(_of_cells(cells, row, WORST, column), alone) * (1 / SIGNIFICANT)
             cubed = worst * worst * worst
             mismatch = cubed * cubed + 1 / MOST_READINGS**2  # in variances of a reading
+            # Resampling, or motion too slow to see, flattens a small thing a little more in each frame.
+            sigma = sqrt(mine)
+            peak = _peak(own, at, 1, sigma, sharpest_noise) + _peak(own, at, image.pitch, sigma, sharpest_noise)
+            flattened = clip(difference * -1.0, 0.0, peak)
+            mismatch += where(mine, flattened * flattened / mine * (FLATTENING / tolerance**2), 0.0)
             worth = maximum(theirs, 0.0) * mine  # in own readings
             doubted = worth * mismatch + 1.0
             share = doubted / (doubted + worth)  # of the own reading in the mean
