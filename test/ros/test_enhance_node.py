@@ -63,9 +63,16 @@ def single(running):
     return running("single")
 
 
+def set_and_await(graph, name, value):
+    """On an empty cache, the old value holds while kernels compile."""
+    graph.set(name, value)
+    reports = graph.diagnostics()
+    graph.until(lambda: reports[1:] and "compiling kernels" not in reports[-1]["message"])
+
+
 @pytest.mark.parametrize("method", ["grid", "rows"])
 def test_the_main_job(method, pair):
-    pair.set("method", method)
+    set_and_await(pair, "method", method)
     left, right, sigma = pair.listen(LEFT), pair.listen(RIGHT), pair.listen("enhanced/left/sigma")
     infos, clouds = pair.listen("enhanced/right/camera_info", "CameraInfo"), pair.listen(POINTS, "PointCloud2")
     reports, first = pair.diagnostics(), next(FIRST_FRAMES)
@@ -146,7 +153,7 @@ def test_zero_stamps_stop_no_output(pair):
 
 
 def test_memory_stays_flat(pair):
-    pair.set("temporal", True)
+    set_and_await(pair, "temporal", True)
     heard, size, resident, first = pair.listen(POINTS, "PointCloud2"), (48, 32), [], next(FIRST_FRAMES)
     first = pair.stream(lambda: heard and frame_of(heard[-1]) > first, first, size=size)
     pixels, status = (
