@@ -18,7 +18,8 @@ OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": FASTMATH, "error_model": "
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, release the GIL, and cache on disk.
 
-    numba 0.55 leaks memory on a call from Python with a named tuple, and on some with a tuple of arrays.
+    numba 0.55 leaks memory on a call from Python with a named tuple, and on some with a tuple of arrays or of
+    over about 30 numbers.
     """
     dispatcher: Any = numba.njit(**OPTIONS, **options)(function)
     dispatcher._cache = KernelCache(function)

@@ -159,13 +159,14 @@ def _accumulate(
     other: Array,
     variance: Array,
     gains: Array,
-    numbers: tuple,
+    cameras: tuple,
+    relation: tuple,
     loss_width: float,
     row_step: int,
     sums: Array,
 ) -> None:
     """Lane by lane, over the nodes that lie on planes."""
-    pair = pair_of(own, own_variance, ray_x, ray_y, other, variance, gains, numbers)
+    pair = pair_of(own, own_variance, ray_x, ray_y, other, variance, gains, cameras, relation)
     pitch = pair.own.pitch
     for row in range(row_step // 2, pair.own.height, row_step):
         for column in range(0, pair.own.width, WIDTH):

@@ -17,7 +17,7 @@ SPAN = 10  # nodes to each side, over which a surface's slope is taken
 LEAST_SHARE = 0.3  # of a bilinear interpolation that must lie on the node's own surface
 LEAST_FACING = 0.15  # a plane's distance from the other camera, over that from this one; below it is seen edge-on
 ANOTHER_SURFACE = -1.0  # in place of a weight
-PairArguments = tuple[Array, Array, Array, Array, Array, Array, Array, tuple]
+PairArguments = tuple[Array, Array, Array, Array, Array, Array, Array, tuple, tuple]
 
 
 class Alignment(NamedTuple):
@@ -96,11 +96,10 @@ def pair_arguments(own: Observation, other: Observation, alignment: Alignment) -
     gains, p1, p2 = radial_gains(other.camera)
     to_x, to_y, to_z, _ = alignment.pose.tolist()
     centre = [-(to_x[3] * to_x[k] + to_y[3] * to_y[k] + to_z[3] * to_z[k]) for k in range(3)]
-    lenses = (*lens(own.camera), 0.0, 0.0), (*lens(other.camera), p1, p2)
-    pose = tuple(to_x), tuple(to_y), tuple(to_z), (*centre, 0.0)
-    numbers = own.layout, other.layout, lenses, pose, (float(alignment.scale), float(alignment.offset))
+    cameras = own.layout, other.layout, (*lens(own.camera), 0.0, 0.0), (*lens(other.camera), p1, p2)
+    relation = tuple(to_x), tuple(to_y), tuple(to_z), (*centre, 0.0), float(alignment.scale), float(alignment.offset)
     ray_x, ray_y = padded_rays(own.camera, own.layout)
-    return own.reading, own.variance, ray_x, ray_y, other.reading, other.variance, gains, numbers
+    return own.reading, own.variance, ray_x, ray_y, other.reading, other.variance, gains, cameras, relation
 
 
 @lean_kernel
@@ -112,9 +111,11 @@ def pair_of(
     other: Array,
     variance: Array,
     gains: Array,
-    numbers: tuple,
+    cameras: tuple,
+    relation: tuple,
 ) -> Pair:
-    own_layout, other_layout, (own_lens, other_lens), (to_x, to_y, to_z, centre), (scale, offset) = numbers
+    own_layout, other_layout, own_lens, other_lens = cameras
+    to_x, to_y, to_z, centre, scale, offset = relation
     return Pair(
         Image(own, *own_layout),
         own_variance,
@@ -246,12 +247,13 @@ def _reproject(
     other: Array,
     variance: Array,
     gains: Array,
-    numbers: tuple,
+    cameras: tuple,
+    relation: tuple,
     worth: float,
     residual: Array,
     weight: Array,
 ) -> None:
-    pair = pair_of(own, own_variance, ray_x, ray_y, other, variance, gains, numbers)
+    pair = pair_of(own, own_variance, ray_x, ray_y, other, variance, gains, cameras, relation)
     pitch = pair.own.pitch
     for row in range(pair.own.height):
         for column in range(0, pair.own.width, WIDTH):
