@@ -52,8 +52,8 @@ def _pyramid(layout: Layout, channels: int) -> list[tuple[Array, Shape]]:
 def explained_variances(level: int, blotch_area: float, tolerance: float) -> tuple[float, ...]:
     """Of the statistics, under the sensor's noise alone."""
     area = CELL**2 * 4**level * (2.5 if level else 1)  # in nodes; the coarser cells overlap
-    along = 1 / math.hypot(1, area / blotch_area) + WAVES * math.sqrt(blotch_area)
-    variances = along, along / 3, along / 3, 6 * along, 4.4 / area + 0.016
+    along = 1 / (1 + area / blotch_area) + WAVES * math.sqrt(blotch_area)
+    variances = along, along / 2.4, along / 2.4, 6 * along, 4.4 / area + 0.016
     return tuple(each * tolerance**2 for each in variances)
 
 
