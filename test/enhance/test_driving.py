@@ -67,7 +67,7 @@ def test_no_obstacle_keeps_less_with_earlier_frames(seed):
     assert with_earlier > min(alone, 1) - 0.05
 
 
-@pytest.mark.parametrize("speed", [0.01, 0.03, 0.1, 0.5])
+@pytest.mark.parametrize("speed", [0.003, 0.01, 0.03, 0.1, 0.5])
 @pytest.mark.parametrize("name", ["d435", "kinect_v2"])
 def test_sigma_covers_the_lag_of_a_camera_that_creeps_at_a_wall(speed, name, rng):
     enhancer, sensor = Enhancer(AUTO, Rig.single(CAMERA), temporal=True), Sensor.load(name)
@@ -75,6 +75,7 @@ def test_sigma_covers_the_lag_of_a_camera_that_creeps_at_a_wall(speed, name, rng
         truth = 1.5 + 0.0005 * np.indices(SHAPE)[0] - speed * max(k - 20, 0) / 30
         result = enhancer.enhance(corrupt(sensor, truth, rng, unit=0.001), stamp=k / 30)
         assert np.mean(np.abs(result.left - truth) > 3 * result.left_sigma) < 0.3
+    assert np.nanmin(result.left_sigma / enhancer.sensors[0].spread(truth, 0.001)) > 0.95 / 8
 
 
 @pytest.mark.parametrize(("speed", "noise"), [(0, 0), (0.5, 0), (0.05, 0.001), (0.3, 0.001), (1.0, 0.001)])

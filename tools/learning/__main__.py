@@ -54,7 +54,7 @@ def _solver_recipe(architecture: Architecture, count: int, steps: int) -> Recipe
 RECIPES = {
     "noise": Recipe(local_noise.LEARNED, noise.example, 14_000, noise.learn, 50_000),
     "wide": _solver_recipe(WIDE, 6000, 30_000),
-    "narrow": _solver_recipe(NARROW, 4000, 26_000),
+    "narrow": _solver_recipe(NARROW, 6000, 40_000),
 }
 
 _made_from: list[Data] = []  # in each process that makes examples

@@ -25,6 +25,7 @@ ERASING = {1: 10.0, 2: 7.0}  # the cost of erasing an obstacle, by the pixels be
 SLACK = {1: 0.2, 2: 0.25}  # the sigmas of its height that it may lose for free
 WIDE = 1.4  # log2 of how much more erasing costs under the widest blotches, or steps, which look most like obstacles
 WARNING = 0.5  # the cost of each doubling that sigma lacks, on an obstacle or a noisy surface
+EXCESS = {1: 0.03, 2: 0.0}  # and of each by which it exceeds both the error and the noise
 NOISIER = 2.5  # the unit of error, in sigmas, from which a surface counts as noisy
 OBSTACLE = 2.0  # sigmas of height from which a pixel counts as one
 PHANTOMS = {1: 4.0, 2: 2.5}  # the cost of wrong odds of a phantom, by the pixels between nodes
@@ -88,12 +89,13 @@ def _erasing_cost(error: Tensor, heights: Tensor, marked: Tensor, blend: Tensor,
     return lost.square() * (weight * marked * rarity)
 
 
-def _sigma_cost(off: Tensor, log_error: Tensor, watched: Tensor) -> Tensor:
-    """Student's likelihood, and more for too small a sigma on the `watched` pixels."""
+def _sigma_cost(off: Tensor, unit: Tensor, log_error: Tensor, watched: Tensor, spacing: int) -> Tensor:
+    """Student's likelihood; more for too small a sigma on the `watched` pixels; and more for far too large a one."""
     log_error = log_error.clamp(-10, 10)
     misfit = log_error * LN2 + 3 * torch.log1p((off.square() + 1e-4) / 5 * torch.exp2(-2 * log_error))
     lacking = (torch.log2(off.abs() / 2.2 + 1e-3) - log_error).relu()
-    return SIGMA * misfit + lacking * (WARNING * watched)
+    excess = (log_error - torch.log2(torch.maximum(off.abs(), unit))).relu()
+    return SIGMA * misfit + lacking * (WARNING * watched) + EXCESS[spacing] * excess
 
 
 def _phantom_cost(log_odds: Tensor, phantom: Tensor, marked: Tensor) -> Tensor:
@@ -114,7 +116,7 @@ def loss_of(inputs: Inputs, outputs: Outputs, truth: Truth, spacing: int) -> Ten
 
     cost = _depth_cost(error, raw_off / truth.unit)
     cost = cost + _erasing_cost(error, truth.heights, marked, inputs.blend, spacing)
-    cost = cost + _sigma_cost(off.detach(), outputs.log_error, marked + (truth.unit > NOISIER))
+    cost = cost + _sigma_cost(off.detach(), truth.unit, outputs.log_error, marked + (truth.unit > NOISIER), spacing)
     total = (cost * counted).sum() + PHANTOMS[spacing] * _phantom_cost(outputs.log_odds, truth.phantom, marked)
     lag = 2 // spacing
     for here, there in ((np.s_[..., lag:], np.s_[..., :-lag]), (np.s_[..., lag:, :], np.s_[..., :-lag, :])):

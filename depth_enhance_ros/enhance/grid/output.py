@@ -6,8 +6,9 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...simd.memory import prefetch, store
-from ...simd.vector import Vector, absolute, clip, exp2, maximum, where
+from ...simd.memory import load, prefetch, store
+from ...simd.padded import Image, Layout
+from ...simd.vector import WIDTH, Vector, absolute, clip, exp2, maximum, sqrt, where
 from .graph import LARGEST
 
 SUREST = -3.0  # log2 of the least error, in standard deviations. A camera's slow errors show in no smoothing
@@ -55,3 +56,15 @@ def put(
     store(output.depth, at, depth)
     store(output.sigma, at, depth * depth * maximum(in_doubt, error * sigma))
     return is_phantom
+
+
+@lean_kernel
+def floor_sigma(own_variance: Array, layout: Layout, depth: Array, sigma: Array) -> None:
+    """For a result that was solved from a mean. Slow errors and a slight lag are as large as in one reading."""
+    own = Image(own_variance, *layout)
+    for row in range(own.height):
+        for column in range(0, own.width, WIDTH):
+            at = row * own.width + column
+            z = load(depth, at)
+            least = z * z * sqrt(load(own_variance, own.origin + row * own.pitch + column)) * 2.0**SUREST
+            store(sigma, at, maximum(least, load(sigma, at)))

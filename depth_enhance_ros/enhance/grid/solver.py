@@ -14,7 +14,7 @@ from ..fusion.views import fuse
 from ..view import Estimate, View
 from ..workers import Scratch, Workers
 from .architecture import NARROW, WIDE, blend_for
-from .output import Limits
+from .output import Limits, floor_sigma
 from .pixels import relate_to_own, restore
 from .pyramid import Pyramid
 
@@ -76,6 +76,8 @@ class GridSolver:
             pixels = own.pixels, own.gain if view.gain is None else view.gain, view.inverse.layout, view.terms
             layer = pyramid.network.steps["pixels"], pyramid.network.weights
             phantoms = restore(*pixels, *nodes, *pyramid.pixel_ring.arguments, *layer, factor, focal, *output)
+        elif mean is not own:
+            floor_sigma(own.variance, own.layout, depth, sigma)
 
         if view.inverse.glance.is_sparse:
             gaps = np.isnan(view.depth)
