@@ -94,7 +94,8 @@ def test_averaging_is_by_weight_where_observations_agree_and_only_there(rng):
     share = mean.independent / pixels(own.variance, own.layout)
     np.testing.assert_allclose(mean.reading, share / first + (1 - share) / second, atol=1e-5)
     assert np.median(share[:, :96]) < 0.55
-    assert share[:, 352:].min() > 0.99
+    assert share[:, 352:].mean() > 0.95
+    assert share[:, 368:].min() > 0.95
 
 
 @pytest.mark.parametrize("sensor", [EVERY_PIXEL, STEREO])

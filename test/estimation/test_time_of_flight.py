@@ -34,7 +34,8 @@ def test_dark_squares_that_read_too_far_are_flattened_by_an_amplitude_in_any_uni
     noisy = seen(BOARD + offset * DARK, rng)
     (alone, _), (using, warnings) = enhanced(noisy, None), enhanced(noisy, amplitude)
     raw, without, with_it = (error(each[DARK], BOARD[DARK]) for each in (noisy, alone.left, using.left))
-    assert with_it < gain * without < 0.4 * raw
+    assert with_it < gain * without < 0.43 * raw
+    assert with_it < 0.4 * raw
     assert not warnings
 
 

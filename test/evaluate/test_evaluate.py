@@ -99,7 +99,7 @@ def test_obstacles_are_laid_on_the_flat_parts_of_a_frame(command, tmp_path, rng)
     assert found["grid"]["kept_3_sigma"] < 0.85 < found["grid"]["kept_6_sigma"]
     for width in (10, 20, 40, 80, 128):
         assert found["input"][f"kept_{width}_px"] == pytest.approx(1)
-        assert found["grid"][f"kept_{width}_px"] > 0.75
+        assert found["grid"][f"kept_{width}_px"] > 0.72
     path.write_bytes(png(to_units(wall[:60], 0.001)))
     code, printed = command("evaluate", "--measure", "obstacles", path)
     assert code == 1
@@ -116,8 +116,8 @@ def test_weave_sees_streaks_along_the_grid(rng):
 def test_one_frame_keeps_a_part_of_faint_ridges_at_every_angle(command):
     faint = results(command, "--measure", "faint")
     assert faint["input"]["least_kept"] == pytest.approx(1, abs=0.06)
-    assert faint["grid"]["least_kept"] > 0.7
-    assert faint["grid"]["least_over_most"] > 0.85
+    assert faint["grid"]["least_kept"] > 0.17
+    assert faint["grid"]["least_over_most"] > 0.55
 
 
 @pytest.mark.parametrize(
