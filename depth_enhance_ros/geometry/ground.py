@@ -35,6 +35,7 @@ ANCHOR = np.dtype([(name, np.float32) for name in ("x", "y", "z", "sigma", "slop
 class Ground:
     # For each cell of the image: a point's height above the ground is planes[row, column] @ (x, y, z, 1).
     planes: Array
+    assumed: Array  # how much of its height there is assumed, by taking a slope on from where it was last seen
     cell: int  # pixels
     upright: Array  # the 4x4 from the camera's frame to one whose origin is under it, and whose z = 0 is the floor
     farthest: float  # the depth up to which the camera is known to see
@@ -64,9 +65,9 @@ class GroundTracker:
         _follow_outwards(points, upright[2, 3], obstacle_height, anchors)
         _hand_back(points, obstacle_height, anchors)
         _keep_own_floor(points, self._floor.usual - floor, STEP * obstacle_height, anchors)
-        planes = _planes(points, anchors, upright, obstacle_height)
+        planes, assumed = _planes(points, anchors, upright, obstacle_height)
         offset = (right, ahead, height) if seen else None
-        return Ground(planes, cell_size(camera, depth.shape), upright, self._farthest, offset)
+        return Ground(planes, assumed, cell_size(camera, depth.shape), upright, self._farthest, offset)
 
 
 @kernel
@@ -256,10 +257,11 @@ def _goes_on(points: Array, i: int, j: int, slope_x: float, slope_y: float) -> b
 
 
 @kernel
-def _planes(points: Array, anchors: Array, upright: Array, obstacle_height: float) -> Array:
-    """Each cell's plane in the camera's frame."""
+def _planes(points: Array, anchors: Array, upright: Array, obstacle_height: float) -> tuple[Array, Array]:
+    """Each cell's plane in the camera's frame, and how far that rises from its anchor."""
     rows, columns = points.shape
     planes = np.empty((rows, columns, 4), np.float32)
+    assumed = np.empty((rows, columns), np.float32)
     for i in range(rows):
         above, below = _inside(i - 1, rows), _inside(i + 1, rows)
         for j in range(columns):
@@ -275,8 +277,10 @@ def _planes(points: Array, anchors: Array, upright: Array, obstacle_height: floa
                 rise = slope_x * (point.x - anchor.x) + slope_y * (point.y - anchor.y)
                 height = anchor.z + rise * _reach(point) / distance(point, anchor)
                 slope_x = slope_y = np.float32(0)
+            gained = height + slope_x * point.x + slope_y * point.y - anchor.z
+            assumed[i, j] = gained if gained > 0 else 0.0
             height += min(SAG * anchor.sigma, max(-anchor.z, 0))
             for k in range(4):
                 planes[i, j, k] = upright[2, k] - slope_x * upright[0, k] - slope_y * upright[1, k]
             planes[i, j, 3] -= height
-    return planes
+    return planes, assumed

@@ -56,7 +56,7 @@ def obstacle_depth(
     grid = *rays(camera, depth.shape), ground.planes, ground.cell
     drops = np.full(ground.planes.shape[:2], np.inf, np.float32)
     if drop:
-        _find_drops(*ends, *grid, np.float32(drop), drops)
+        _find_drops(*ends, *grid, np.float32(drop), ground.assumed, drops)
     out = np.empty(depth.shape, np.float32)
     _mark(*ends, *grid, np.float32(height), drops, out)
     return out
@@ -73,6 +73,7 @@ def _find_drops(
     planes: Array,
     cell: int,
     drop: Single,
+    assumed: Array,
     drops: Array,
 ) -> None:
     """Write how far a pixel of each cell must fall, or Inf unless many cells around it fall by their middle pixels."""
@@ -87,6 +88,7 @@ def _find_drops(
             camera_height = planes[i, j, 3]
             squared_distance = (camera_height / rise) ** 2 * (x * x + y * y + 1) - camera_height**2
             drops[i, j] = max(drop, (squared_distance / MIRRORING**2) ** 2)
+            drops[i, j] += assumed[i, j]  # a ramp may have ended in a landing
             end = farthest if raw[v, u] == np.inf else depth[v, u]
             falls = _is_clear(-(rise * end + camera_height), drops[i, j], sigma[v, u], rise)
             fallen[i + 1, j + 1] = falls + fallen[i, j + 1] + fallen[i + 1, j] - fallen[i, j]

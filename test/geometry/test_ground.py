@@ -160,6 +160,19 @@ def test_ground_is_followed_over_slopes_of_up_to_one_in_ten(slope):
     assert marked[which == 1].any() == (abs(slope) > 0.1)
 
 
+@pytest.mark.parametrize("slope", [0.05, 1 / 12, 0.1])
+@pytest.mark.parametrize(("height", "pitch"), [(0.2, 5), (0.3, 10), (0.5, 20)])
+def test_the_landing_of_a_ramp_gives_no_drop_before_the_ramp(slope, height, pitch):
+    blocks = [Block((-50, 1.5)), Block((1.5, 3.5), slope=(slope, 0)), Block((3.5, 50), top=2 * slope)]
+    tracker = GroundTracker()
+    for x in np.linspace(0, 1.2, 13):
+        pose = mount(height, pitch, 0, 0, x)
+        raw = cast(CAMERA, SHAPE, pose, blocks)[0]
+        depth = np.where(raw < 6, raw, np.float32(np.nan))
+        found = obstacle_depth(CAMERA, depth, SIGMA, depth, follow(depth, pose, tracker, x), 0.02, 0.06)
+        assert not (found < 1.5).any()
+
+
 @pytest.mark.parametrize("name", SCENES)
 @pytest.mark.parametrize("seed", range(2))
 def test_on_a_drive_with_noise_bare_ground_is_free_and_what_is_near_is_found(name, seed):
@@ -187,7 +200,8 @@ def test_obstacles_are_as_the_formula_gives(camera, drop, rng):
     depth = np.where((raw < np.inf) & (rng.random(SHAPE) > 0.1), raw, np.float32(np.nan))
     sigma = np.where(depth > 0, rng.uniform(0, 0.03, SHAPE), np.nan).astype(np.float32)
     planes = (pose[2] + rng.normal(0, 0.002, (35, 46, 4))).astype(np.float32)
-    ground = Ground(planes, cell, pose, 4.0, None)
+    assumed = rng.uniform(0, 0.05, (35, 46)).astype(np.float32)
+    ground = Ground(planes, assumed, cell, pose, 4.0, None)
 
     v, u = np.indices(SHAPE) // cell
     rays = back_project(camera, np.ones(SHAPE, np.float32))
@@ -200,7 +214,7 @@ def test_obstacles_are_as_the_formula_gives(camera, drop, rng):
     middles = np.ix_(*(np.minimum(np.arange(0, side, cell) + cell // 2, side - 1) for side in SHAPE))
     passing, end = -camera_height / rise, np.where(raw == np.inf, 4.0, depth)
     distance = np.sqrt(passing**2 * np.sum(rays**2, axis=2) - camera_height**2)
-    least = np.maximum(drop, (distance[middles][v, u] / obstacles.MIRRORING) ** 4)
+    least = np.maximum(drop, (distance[middles][v, u] / obstacles.MIRRORING) ** 4) + assumed[v, u]
     falls = is_clear(-(rise * end + camera_height), least)
     window = 2 * obstacles.DROP_REACH + 1
     fallen = uniform_filter(falls[middles].astype(float), window, mode="constant") * window**2

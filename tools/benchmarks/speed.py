@@ -29,7 +29,6 @@ CASES: dict[str, dict[str, Any]] = {
     "white noise": {"sensor": Sensor.load("paper")},
     "two threads": {"threads": 2},
     "one camera, one thread": {"cameras": 1},
-    "one camera, two threads": {"cameras": 1, "threads": 2},
     "one camera, temporal": {"cameras": 1, "temporal": True},
     "one camera, temporal, moving": {"cameras": 1, "temporal": True, "moving": True},
     "ten times the pixels": {"scale": 10**0.5},
