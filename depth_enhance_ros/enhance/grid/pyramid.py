@@ -77,4 +77,5 @@ class Pyramid:
             ascend(*level.up)
         buffers = reading, variance, self._layout, *first, *self._ring.arguments
         layer = self.network.steps["finest"]
-        return ascend_finest(*buffers, layer, weights, strength, focal, *self.nodes.arguments, *output)
+        targets = *self.nodes.arguments, *output
+        return ascend_finest(*buffers, layer, weights, strength, focal, *targets)

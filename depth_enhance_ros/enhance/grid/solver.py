@@ -75,7 +75,8 @@ class GridSolver:
                 relate_to_own(*nodes, own.reading, own.variance, mean.variance, own.layout)
             pixels = own.pixels, own.gain if view.gain is None else view.gain, view.inverse.layout, view.terms
             layer = pyramid.network.steps["pixels"], pyramid.network.weights
-            phantoms = restore(*pixels, *nodes, *pyramid.pixel_ring.arguments, *layer, factor, focal, *output)
+            arguments = *pixels, *nodes, *pyramid.pixel_ring.arguments, *layer, factor, focal, *output
+            phantoms = restore(*arguments)
         elif mean is not own:
             floor_sigma(own.variance, own.layout, depth, sigma)
 
