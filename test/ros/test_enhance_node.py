@@ -355,7 +355,7 @@ def test_a_slow_encoder_holds_up_no_other_output_and_its_topic_follows_a_remappi
 def test_the_old_setting_is_published_while_kernels_compile_for_a_new_one(graph):
     graph.start("enhance_node", {"rig": "single"}, script=HELD_UP.format(module="changes", function="warm_up"))
     images, reports = graph.listen(LEFT), graph.diagnostics()
-    frame = graph.stream(lambda: images, sides=(0,))
+    frame = graph.stream(lambda: images and reports, sides=(0,))
     assert [graph.set("decimate", 2).successful, graph.set("output_encoding", "16UC1").successful] == [True, True]
     images.clear()
     frame = graph.stream(lambda: images[10:] and "the old ones hold" in reports[-1]["message"], frame, sides=(0,))
