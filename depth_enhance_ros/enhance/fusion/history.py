@@ -53,7 +53,7 @@ class History:
         alignment, mean = self._align(own, earlier), self._mean
         averager.average(own, earlier, alignment, self._memory, mean)
         self._earlier = replace(own, reading=mean.reading, variance=mean.independent)
-        motion = 0.0 if alignment is None else alignment.motion
+        motion = 0.0 if alignment is None else _image_motion(own, alignment.pose)
         steadied = self._detail.steadied(own, mean.independent, motion)
         return steadied, replace(own, reading=mean.reading, variance=mean.variance)
 
@@ -75,12 +75,8 @@ class History:
         else:
             self._correction = align(own, earlier, expected, PLAUSIBLE, [INERTIA * self._correction])
         if self._correction is not None:
-            alignment = corrected(expected, self._correction)
-        elif told is not None:
-            alignment = Alignment(told)
-        else:
-            return None
-        return alignment._replace(motion=_image_motion(own, alignment.pose))
+            return corrected(expected, self._correction)
+        return None if told is None else Alignment(told)
 
     def leave_out(self, enhanced: Depth) -> None:
         """Forget the nodes that the solver took for phantoms."""

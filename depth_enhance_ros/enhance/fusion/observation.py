@@ -1,13 +1,12 @@
 """One view's evidence about the scene, at the resolution that its noise has."""
 
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.jit import lean_kernel
-from ...geometry.camera import Camera
+from ...geometry.camera import Camera, strided
 from ...sensor.terms import Terms, variance_at
 from ...simd.memory import load, store
 from ...simd.padded import Image, Layout, layout_of, new_images
@@ -45,12 +44,6 @@ class Observation:
         return 1 + 4 * np.pi * self.correlation**2
 
 
-@lru_cache(32)
-def _spaced(camera: Camera, spacing: int) -> Camera:
-    fx, fy, cx, cy = (each / spacing for each in (camera.fx, camera.fy, camera.cx, camera.cy))
-    return replace(camera, fx=fx, fy=fy, cx=cx, cy=cy)
-
-
 class Observer:
     """Of one camera. An observation lasts until the next."""
 
@@ -79,7 +72,7 @@ class Observer:
         return Observation(
             view,
             2,
-            _spaced(view.camera, 2),
+            strided(view.camera, 2),
             layout,
             reading,
             variance,

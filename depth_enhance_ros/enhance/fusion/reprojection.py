@@ -16,7 +16,6 @@ from .observation import Observation
 SPAN = 10  # nodes to each side, over which a surface's slope is taken
 LEAST_SHARE = 0.3  # of a bilinear interpolation that must lie on the node's own surface
 LEAST_FACING = 0.15  # a plane's distance from the other camera, over that from this one; below it is seen edge-on
-ANOTHER_SURFACE = -1.0  # in place of a weight
 PairArguments = tuple[Array, Array, Array, Array, Array, Array, Array, tuple, tuple]
 
 
@@ -24,7 +23,6 @@ class Alignment(NamedTuple):
     pose: Array  # 4x4, takes this camera's points to the other one's frame
     scale: float = 1.0  # the other camera reads scale * w + offset for inverse depth w
     offset: float = 0.0
-    motion: float = 1.0  # nodes by which that moves the image, where it is less than one
 
 
 class Lens(NamedTuple):
@@ -212,8 +210,7 @@ def find_residuals(
 ) -> None:
     """What the other observation reads less what this one does, and 1 / the other's variance.
 
-    That is 0 where the other has no reading, and ANOTHER_SURFACE where it saw one. Without an alignment, the two have
-    the same nodes.
+    That is 0 where the other has no reading, or saw another surface. Without an alignment, the two have the same nodes.
     """
     if alignment is None:
         _subtract(own.reading, own.variance, other.reading, other.variance, own.layout, residual, weight)
@@ -235,7 +232,7 @@ def _subtract(
             difference = load(other, at) - load(own, at)
             same = minimum(both, load(own_variance, at) * REACH**2 - difference * difference)
             store(residual, at, where(same, difference, 0.0))
-            store(weight, at, where(same, 1.0 / load(variance, at), where(both, ANOTHER_SURFACE, 0.0)))
+            store(weight, at, where(same, 1.0 / load(variance, at), 0.0))
 
 
 @lean_kernel
@@ -273,6 +270,5 @@ def _reproject(
             found = compare(pair, place, w, normal_of(pair, place, w, across, down), reach)
             # A part of the four nodes is off centre, which on a slope is an error.
             squared = found.share * found.share
-            otherwise = where(found.variance, ANOTHER_SURFACE, 0.0)
             store(residual, at, found.residual)
-            store(weight, at, where(found.share, squared * squared * worth / found.variance, otherwise))
+            store(weight, at, where(found.share, squared * squared * worth / found.variance, 0.0))
